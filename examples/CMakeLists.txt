@@ -1,0 +1,21 @@
+# Every example is also a test: tests/examples/NAME.sh checks it, or else it runs with no arguments.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+foreach(source IN LISTS sources)
+  cmake_path(GET source STEM name)
+  add_executable(${name} "${source}")
+  target_link_libraries(${name} PRIVATE blockarc::blockarc)
+  if(NOT BLOCKARC_BUILD_TESTS)
+    continue()
+  endif()
+
+  file(GLOB script CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/examples/${name}.sh")
+  if(NOT script)
+    add_test(NAME examples.${name} COMMAND ${name})
+  elseif(UNIX)
+    add_test(NAME examples.${name}
+      COMMAND sh "${script}" ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:${name}>)
+  else()
+    continue()
+  endif()
+  set_tests_properties(examples.${name} PROPERTIES LABELS examples TIMEOUT 120)
+endforeach()

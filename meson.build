@@ -1,0 +1,36 @@
+project('blockarc', 'cpp',
+  version: run_command('meson/print_version.py', check: true).stdout().strip(),
+  meson_version: '>=1.0.0',
+  default_options: ['cpp_std=c++20', 'warning_level=3', 'unity_size=12'])
+
+blockarc_dep = declare_dependency(
+  include_directories: include_directories('include'),
+  dependencies: dependency('threads'))
+meson.override_dependency('blockarc', blockarc_dep)
+
+top_level = not meson.is_subproject()
+if top_level
+  install_subdir('include/blockarc', install_dir: get_option('includedir'))
+endif
+
+build_tests = get_option('tests').disable_auto_if(not top_level).allowed()
+build_examples = get_option('examples').disable_auto_if(not top_level).allowed()
+if not (build_tests or build_examples)
+  subdir_done()
+endif
+
+# Files are discovered at setup: after adding one, run `meson setup --reconfigure`.
+fs = import('fs')
+cpp = meson.get_compiler('cpp')
+list_files = find_program('meson/list_files.py')
+posix = host_machine.system() != 'windows'
+program_dep = declare_dependency(
+  dependencies: blockarc_dep,
+  compile_args: cpp.get_supported_arguments('-Wconversion', '-Wshadow', '-Wno-non-virtual-dtor'))
+
+if build_tests
+  subdir('tests')
+endif
+if build_examples
+  subdir('examples')
+endif
