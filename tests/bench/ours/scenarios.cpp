@@ -1,0 +1,46 @@
+// blockarc's side of the dispatch rows about pool growth, memory and scale.
+#include "workloads/scenarios.hpp"
+#include "ours/dispatch_side.hpp"
+
+namespace {
+
+// Sets timers an hour ahead, so that all are pending at once, then cancels them.
+double scale_timers(std::size_t size) {
+  const auto queue = bench::ours::queue::serial("bench");
+  std::vector<blockarc::dispatch::work_item> timers;
+  timers.reserve(size);
+  return bench::per_item(size, 200'000, [&] {
+    for (std::size_t i = 0; i < size; ++i) {
+      const std::chrono::milliseconds offset{static_cast<long>(bench::scatter(i, size))};
+      timers.push_back(queue.after(std::chrono::hours{1} + offset,
+                                   [] { bench::check(false, "no timer fires early"); }));
+    }
+    for (const auto& timer : timers) timer.cancel();
+    bench::check(timers.back().is_cancelled(), "the timers are cancelled");
+    timers.clear();
+  });
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  using namespace bench;
+  return serve(argc, argv,
+               {
+                   {"blocked_tasks", "blockarc", time_of<blocked_tasks<ours>>},
+                   {"sleeping_tasks", "blockarc", time_of<sleeping_tasks<ours>>},
+                   {"busy_queues_workers", "blockarc", workers_of<busy_queues<ours>>},
+                   {"semaphore_turns", "blockarc", time_of<semaphore_turns<ours>>},
+                   {"semaphore_turns_workers", "blockarc", workers_of<semaphore_turns<ours>>},
+                   {"many_timers", "blockarc", time_of<many_timers<ours>>},
+                   {"task_bytes", "blockarc", task_bytes<ours>},
+                   {"queue_bytes", "blockarc", queue_bytes<ours, false>},
+                   {"used_queue_bytes", "blockarc", queue_bytes<ours, true>},
+                   {"burst_tasks", "blockarc", burst_tasks<ours>},
+                   {"burst_queues", "blockarc", burst_queues<ours>},
+                   {"burst_timers", "blockarc", burst_timers<ours>},
+                   {"scale_backlog", "blockarc", scale_backlog<ours>},
+                   {"scale_queues", "blockarc", scale_queues<ours>},
+                   {"scale_timers", "blockarc", scale_timers},
+               });
+}

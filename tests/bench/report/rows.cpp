@@ -1,0 +1,113 @@
+// To add a row: name it here, write its workload, and enter it in the `main` of each side.
+#include "report/rows.hpp"
+
+namespace bench {
+namespace {
+
+constexpr goal times(double ratio, std::string_view peer) { return {basis::peer, ratio, peer}; }
+constexpr goal times_best(double ratio) { return {basis::best_peer, ratio}; }
+constexpr goal at_most(double limit) { return {basis::limit, limit}; }
+
+// Leaves room for the cache misses of a larger working set; a linear cost would show as 10.
+constexpr goal flat{basis::growth, 1.5};
+constexpr goal comes_back = at_most(5);
+
+}  // namespace
+
+// clang-format off
+std::vector<section> catalogue() {
+  return {
+    {"Ownership", "Time for one operation.", 11, 20, {
+      {"retain_release", "copy and drop a `strong`",
+       2'000'000, "ns", times(1.05, "two_atomics")},
+      {"make_destroy", "make and drop an object with 16 bytes of members",
+       1'000'000, "ns", times(0.6, "make_shared")},
+      {"weak_load", "lock and drop",
+       1'000'000, "ns", times(1.15, "weak_ptr")},
+      {"weak_load_2threads", "lock and drop on two threads, an object each",
+       2'000'000, "ns", times(1.25, "weak_ptr")},
+      {"weak_init_destroy", "form and drop a weak variable",
+       1'000'000, "ns", times(1.25, "weak_ptr")},
+      {"weak_lifecycle", "make, form a weak, release, load null",
+       500'000, "ns", times(0.85, "weak_ptr")},
+      {"autorelease", "make, autorelease, drain every 1,000",
+       1'000'000, "ns", times(0.3, "libobjc2")}}},
+
+    {"Blocks", "Time for one operation.", 11, 20, {
+      {"block_call", "call, four words captured",
+       10'000'000, "ns", times(1.1, "std::function")},
+      {"block_create", "make and drop such a heap block",
+       2'000'000, "ns", times(1, "std::function")},
+      {"block_copy", "copy and drop it",
+       2'000'000, "ns", times(1.05, "two_atomics")},
+      {"byref_escape", "declare a `byref`, capture it in a heap block, call, drop",
+       1'000'000, "ns", times(1, "shared_ptr+function")}}},
+
+    {"Dispatch", "Time for one operation, until the last task has run.", 9, 20, {
+      {"serial_async", "one producer, a counter task",
+       300'000, "ns", times_best(0.2)},
+      {"serial_async_4producers", "four producers",
+       400'000, "ns", times_best(0.33)},
+      {"global_async", "group task on a global queue",
+       200'000, "ns", times_best(0.7)},
+      {"ping_pong", "one hop between two serial queues",
+       50'000, "ns", times_best(0.1)},
+      {"readers_barrier", "concurrent queue, one barrier in 100",
+       200'000, "ns", times_best(0.33)},
+      {"sync_uncontended", "`sync` on an idle serial queue",
+       2'000'000, "ns", times(0.9, "libdispatch")},
+      {"sync_contended", "four threads `sync` on one queue",
+       600'000, "ns", times(0.25, "libdispatch")},
+      {"semaphore_uncontended", "wait and signal",
+       2'000'000, "ns", times(1.05, "two_atomics")},
+      {"apply", "one multiply-add of 2,000,000",
+       2'000'000, "ns", times(1.1, "oneTBB")}}},
+
+    {"Wake-up", "From `async` to the start of the task, on a queue idle for 1 ms.", 3, 20, {
+      {"wake_up_median", "median of 300", 300, "µs", times(1, "libdispatch")},
+      {"wake_up_p99", "99th percentile of 1,000", 1000, "µs", times(1, "libdispatch")}}},
+
+    {"Scenarios", "From a cold pool. Workers are all the threads that the library started, at "
+                  "their peak. Against a limit, the ratio is ours over the limit.", 3, 6, {
+      {"blocked_tasks", "64 tasks blocked on a semaphore until a 65th runs",
+       64, "ms", at_most(200)},
+      {"sleeping_tasks", "200 global tasks that each sleep 100 ms",
+       200, "ms", at_most(1000)},
+      {"busy_queues_workers", "2,000 serial queues, a 0.5 ms CPU-bound task each",
+       2000, "workers", at_most(8)},
+      {"semaphore_turns", "100,000 tasks taking turns on `semaphore{1}`",
+       100'000, "ms", times(1, "libdispatch")},
+      {"semaphore_turns_workers", "the same",
+       100'000, "workers", at_most(16)},
+      {"many_timers", "100,000 `after` calls due within 100 ms",
+       100'000, "ms", times(1, "libdispatch")}}},
+
+    {"Memory", "Heap in use, with the allocator's overhead. A burst row gives the share of its "
+               "peak still held up to a second later. The ratio is ours over the limit.", 1, 20, {
+      {"task_bytes", "a pending task with a one-word capture", 1'000'000, "bytes", at_most(48)},
+      {"queue_bytes", "an idle queue", 100'000, "bytes", at_most(160)},
+      {"used_queue_bytes", "an idle queue that has run a task", 20'000, "bytes", at_most(160)},
+      {"burst_objects", "1,000,000 objects", 1'000'000, "%", comes_back},
+      {"burst_weak", "500,000 objects with a weak variable each", 500'000, "%", comes_back},
+      {"burst_pool", "1,000,000 objects in one pool", 1'000'000, "%", comes_back},
+      {"burst_tasks", "a backlog of 1,000,000 tasks", 1'000'000, "%", comes_back},
+      {"burst_queues", "100,000 queues with a task each", 100'000, "%", comes_back},
+      {"burst_timers", "100,000 `after` calls", 100'000, "%", comes_back}}},
+
+    {"Ten times the size", "Time for one item at each size. The ratio is our second figure over "
+                           "our first.", 5, 20, {
+      {"scale_objects", "10,000 → 100,000 live objects", 10'000, "ns", flat},
+      {"scale_weak_objects", "10,000 → 100,000 objects, a weak variable each", 10'000, "ns", flat},
+      {"scale_weak_variables", "10,000 → 100,000 weak variables on one object", 10'000, "ns", flat},
+      {"scale_queues", "2,000 → 20,000 queues, a task each", 2000, "ns", flat},
+      {"scale_timers", "10,000 → 100,000 timers, set and cancelled", 10'000, "ns", flat},
+      {"scale_backlog", "100,000 → 1,000,000 tasks waiting on a queue", 100'000, "ns", flat}}},
+
+    {"Compile time", "An otherwise empty file that includes one header.", 5, 60, {
+      {"compile_arc", "`arc.hpp` against `<memory>`", 1, "ms", times(1.5, "memory")},
+      {"compile_all", "`blockarc.hpp` against `<future>`", 1, "ms", times(2, "future")}}},
+  };
+}
+// clang-format on
+
+}  // namespace bench
