@@ -1,0 +1,195 @@
+// Creating, counting and destroying objects. header.hpp has the life cycle and the orderings.
+//
+// Destructors nest up to max_destruction_depth. Deeper ones are queued, and the outermost release
+// runs them. While any are queued, objects that have been destroyed are buried instead of freed,
+// since a queued destructor may look at its owner.
+#pragma once
+
+#include <blockarc/arc/object.hpp>
+#include <blockarc/detail/cache.hpp>
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+inline constexpr unsigned max_destruction_depth = 64;
+
+/// Makes a `T`, which derives from object, with a count of 1. `fill` constructs it in place.
+template <class T, class Fill>
+T* create(Fill&& fill) {
+  constexpr size_class kind = class_for(sizeof(T), alignof(T));
+  constexpr std::uint64_t made = std::uint64_t{kind} << header::class_shift;
+  void* memory = allocate<sizeof(T), alignof(T)>();
+  thread_state& thread = this_thread();
+  thread.making = memory;
+  thread.making_header = made | header::one;
+  scope_exit undo{[&] {
+    thread.making = nullptr;
+    deallocate(memory, kind);
+  }};
+  T* result = fill(memory);
+  undo.dismiss();
+  thread.making = nullptr;
+  // The announcement misses an `object` that is not the first base.
+  header::word& word = header_of(result);
+  if ((word.load(std::memory_order_relaxed) & header::class_mask) == 0) [[unlikely]] {
+    word.fetch_or(made, std::memory_order_relaxed);
+  }
+  return result;
+}
+
+[[noreturn]] BLOCKARC_COLD inline void bad_retain(std::uint64_t bits) noexcept {
+  fatal({header::count(bits) == 0 ? "retain of an object whose last reference has gone"
+                                  : "retain count overflow"});
+}
+
+inline void retain_object(const object* target) noexcept {
+  const std::uint64_t before = header_of(target).fetch_add(header::one, std::memory_order_relaxed);
+  if (static_cast<std::int64_t>(before) < static_cast<std::int64_t>(header::one)) [[unlikely]] {
+    bad_retain(before);
+  }
+}
+
+// A buried object needs no memory of its own: the list runs through the dead vtable pointers, and
+// the upper half of the header says how far into its allocation the object lies.
+inline constexpr unsigned burial_shift = 32;
+
+/// DEAD -> freed.
+inline void free_dead(void* allocation, std::uint64_t bits) noexcept {
+  if (header::count(bits) != 1) [[unlikely]] {
+    fatal(
+        {"an object was destroyed while a strong reference to it was still held (its "
+         "destructor let one escape)"});
+  }
+  deallocate(allocation, header::class_of(bits));
+}
+
+BLOCKARC_COLD inline void bury(thread_state& thread, object* dead, void* allocation) noexcept {
+  const std::uint64_t offset = address_of(dead) - address_of(allocation);
+  header_of(dead).fetch_add(offset << burial_shift, std::memory_order_relaxed);
+  std::memcpy(static_cast<void*>(dead), &thread.buried, sizeof(void*));
+  thread.buried = dead;
+}
+
+inline void free_buried(thread_state& thread) noexcept {
+  while (object* dead = thread.buried) {
+    std::memcpy(&thread.buried, static_cast<void*>(dead), sizeof(void*));
+    const std::uint64_t bits = header_of(dead).load(std::memory_order_acquire);
+    const auto offset = static_cast<std::uintptr_t>(bits >> burial_shift);
+    free_dead(pointer_at<void>(address_of(dead) - offset), static_cast<std::uint32_t>(bits));
+  }
+}
+
+/// DYING -> DEAD. Returns the allocation.
+inline void* run_destructor(thread_state& thread, object* target) noexcept {
+  void* allocation = dynamic_cast<void*>(target);  // Needs no RTTI.
+  ++thread.destruction_depth;
+  target->~object();
+  --thread.destruction_depth;
+  return allocation;
+}
+
+inline bool has_queued(const thread_state& thread) noexcept {
+  return thread.first_queued != nullptr || thread.queued.size() != 0;
+}
+
+// The first queued object has a field to itself, so that a chain dies without allocating. False
+// if memory has run out: the destructor then runs where it is.
+BLOCKARC_COLD inline bool queue_destruction(thread_state& thread, object* target) noexcept {
+  if (!has_queued(thread)) {
+    thread.first_queued = target;
+    return true;
+  }
+  if (thread.queued.full() && !thread.queued.try_grow()) return false;
+  thread.queued.push(target);
+  return true;
+}
+
+BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
+  const auto finish = [&](object* target) { bury(thread, target, run_destructor(thread, target)); };
+  while (thread.first_queued != nullptr) finish(std::exchange(thread.first_queued, nullptr));
+  for (std::size_t index = 0; index < thread.queued.size(); ++index) finish(thread.queued[index]);
+  thread.queued.free();
+  free_buried(thread);
+}
+
+inline void destroy(object* target) noexcept {
+  thread_state& thread = this_thread();
+  if (thread.destruction_depth >= max_destruction_depth) [[unlikely]] {
+    if (queue_destruction(thread, target)) return;
+  }
+  void* allocation = run_destructor(thread, target);
+  if (has_queued(thread)) [[unlikely]] {
+    bury(thread, target, allocation);
+    if (thread.destruction_depth == 0) finish_queued(thread);
+  } else {
+    // The acquire pairs with the release of any thread that the destructor lent the object to.
+    free_dead(allocation, header_of(target).load(std::memory_order_acquire));
+  }
+}
+
+/// `bits` shows a count of at most 1, which must be an owner's.
+inline void check_last_release(const object* target, std::uint64_t bits) noexcept {
+  if (header::count(bits) == 0 || (bits & header::dying) != 0) [[unlikely]] {
+    fatal({"over-release of an object that is being destroyed, or has been"});
+  }
+  if ((bits & header::class_mask) == 0) [[unlikely]] {
+    fatal({"over-release of a ", type_name(*target), " that make() did not create"});
+  }
+}
+
+/// LIVE -> DYING, after a decrement that found `bits` and left the count at 0.
+BLOCKARC_NOINLINE inline void release_reached_zero(object* target, std::uint64_t bits) noexcept {
+  check_last_release(target, bits);
+  {
+    stripe& home = stripe_for(target);
+    std::unique_lock guard{home.lock, std::defer_lock};
+    if ((bits & header::has_weak) != 0) {
+      guard.lock();
+      zero_weak_variables(home, target);
+    }
+    header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
+  }
+  destroy(target);
+}
+
+inline void release_shared(object* target) noexcept {
+  const std::uint64_t before = header_of(target).fetch_sub(header::one, std::memory_order_acq_rel);
+  if (before < 2 * header::one) [[unlikely]] {
+    release_reached_zero(target, before);
+  }
+}
+
+/// LIVE -> DYING, unless a weak load got in before the stripe lock.
+BLOCKARC_NOINLINE inline bool try_zero_weak(object* target) noexcept {
+  stripe& home = stripe_for(target);
+  const spin_guard guard{home.lock};
+  const std::uint64_t bits = header_of(target).load(std::memory_order_acquire);
+  if (header::count(bits) != 1) return false;
+  header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
+  zero_weak_variables(home, target);
+  return true;
+}
+
+/// LIVE -> DYING, when a load has found `bits`, and the caller to be the only owner.
+BLOCKARC_NOINLINE inline void release_sole(object* target, std::uint64_t bits) noexcept {
+  check_last_release(target, bits);
+  if ((bits & header::has_weak) == 0) [[likely]] {
+    header_of(target).store(bits | header::dying, std::memory_order_relaxed);
+  } else if (!try_zero_weak(target)) {
+    return release_shared(target);
+  }
+  destroy(target);
+}
+
+inline void release_object(const object* target) noexcept {
+  auto* owned = const_cast<object*>(target);
+  const std::uint64_t bits = header_of(owned).load(std::memory_order_acquire);
+  if (bits < 2 * header::one) return release_sole(owned, bits);
+  release_shared(owned);
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

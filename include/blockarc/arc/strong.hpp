@@ -1,0 +1,135 @@
+// The owning pointer, and make().
+#pragma once
+
+#include <blockarc/arc/pointer_traits.hpp>
+
+#include <concepts>
+#include <cstddef>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+/// Owns one count of an object, or is null. One word. Different variables may be used from
+/// different threads; to share one variable, see atomic_strong.
+///
+/// `T` may be incomplete, except where the pointer is copied or destroyed.
+template <class T>
+class strong {
+ public:
+  using element_type = T;
+
+  constexpr strong() noexcept = default;
+  constexpr strong(std::nullptr_t) noexcept {}
+  strong(const strong& other) noexcept
+      : pointer_(detail::direct_pointer_traits<T>::retained(other.pointer_)) {}
+  strong(strong&& other) noexcept : pointer_(other.detach()) {}
+
+  /// Retains what a pointer of any kind leads to, `this` included.
+  template <detail::pointer_to<T> P>
+  strong(const P& source) noexcept(noexcept(detail::traits_of<P>::retained(source)))
+      : pointer_(detail::convert<T>(detail::traits_of<P>::retained(source))) {}
+
+  template <detail::pointee_converts<T> U>
+  strong(strong<U>&& other) noexcept : pointer_(detail::convert<T>(other.detach())) {}
+
+  strong(detail::adopt_t /*tag*/, T* retained) noexcept : pointer_(retained) {}
+
+  ~strong() {
+    if (pointer_ != nullptr) detail::release_object(detail::to_object(pointer_));
+  }
+
+  /// Retains the new value, stores it, then releases the old one.
+  strong& operator=(const strong& other) noexcept {  // NOLINT(bugprone-unhandled-self-assignment)
+    strong(other).swap(*this);
+    return *this;
+  }
+  strong& operator=(strong&& other) noexcept {
+    strong(std::move(other)).swap(*this);
+    return *this;
+  }
+
+  void reset() noexcept { strong().swap(*this); }
+  void reset(strong other) noexcept { other.swap(*this); }
+  void swap(strong& other) noexcept { std::swap(pointer_, other.pointer_); }
+  friend void swap(strong& a, strong& b) noexcept { a.swap(b); }
+
+  [[nodiscard]] T* get() const noexcept { return pointer_; }
+  T* operator->() const noexcept { return pointer_; }
+  T& operator*() const noexcept { return *pointer_; }
+  explicit operator bool() const noexcept { return pointer_ != nullptr; }
+
+  /// A `shared_ptr` that holds one count for as long as it or any copy of it lives.
+  template <class U>
+  requires std::is_convertible_v<T*, U*>
+  operator std::shared_ptr<U>() const {
+    if (pointer_ == nullptr) return nullptr;
+    return std::shared_ptr<T>(pointer_, [held = *this](T*) mutable { held.reset(); });
+  }
+
+ private:
+  template <class>
+  friend class strong;
+  friend struct detail::pointer_traits<strong>;
+
+  T* detach() noexcept { return std::exchange(pointer_, nullptr); }
+
+  T* pointer_ = nullptr;
+};
+
+template <detail::pointer P>
+strong(const P&) -> strong<detail::element_t<P>>;
+
+/// Owns an object of any type.
+using id = strong<object>;
+
+namespace detail {
+
+template <class T>
+struct pointer_traits<strong<T>> : direct_pointer_traits<T> {
+  /// Gives up ownership without releasing.
+  static T* detach(strong<T>& owner) noexcept { return owner.detach(); }
+};
+
+template <class T>
+T* detach(strong<T>&& owner) noexcept {
+  return pointer_traits<strong<T>>::detach(owner);
+}
+
+template <class T, class... Args>
+concept makeable = requires(void* place, Args&&... args) {
+  ::new (place) T(std::forward<Args>(args)...);
+}
+|| (std::is_aggregate_v<T> && requires(Args && ... args) { T{std::forward<Args>(args)...}; });
+
+}  // namespace detail
+
+/// Creates a `T` with a count of 1, in one allocation. A type that does not derive from object is
+/// boxed. If the constructor throws, nothing is left behind.
+template <class T, class... Args>
+requires detail::makeable<T, Args...>
+[[nodiscard]] strong<T> make(Args&&... args) {
+  using holder = detail::holder_t<T>;
+  holder* made = detail::create<holder>([&](void* place) {
+    if constexpr (detail::object_type<T>) {
+      return ::new (place) holder(std::forward<Args>(args)...);
+    } else {
+      return ::new (place) holder(std::in_place, std::forward<Args>(args)...);
+    }
+  });
+  if constexpr (detail::object_type<T>) {
+    return {detail::adopt, made};
+  } else {
+    return {detail::adopt, std::addressof(made->value)};
+  }
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI
+
+template <class T>
+struct std::hash<blockarc::strong<T>> {
+  std::size_t operator()(const blockarc::strong<T>& pointer) const noexcept {
+    return std::hash<T*>{}(pointer.get());
+  }
+};

@@ -1,0 +1,118 @@
+// The zeroing weak pointer.
+#pragma once
+
+#include <blockarc/arc/strong.hpp>
+#include <blockarc/arc/weak_slot.hpp>
+
+#include <cstddef>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+/// Refers to an object without owning it or keeping its memory. It reads null from the moment the
+/// last strong reference goes. One word. One variable may be loaded and stored from many threads
+/// at once.
+template <class T>
+class weak {
+ public:
+  using element_type = T;
+
+  constexpr weak() noexcept = default;
+  constexpr weak(std::nullptr_t) noexcept {}
+  weak(const weak& other) { detail::init_weak_copy(slot_, other.slot_); }
+  weak(weak&& other) noexcept { detail::init_weak_move(slot_, other.slot_); }
+
+  /// From a pointer of any kind, `this` included; null if the object is dying. Throws usage_error
+  /// if its allows_weak_reference() says no.
+  template <detail::pointer_to<T> P>
+  weak(const P& source) {
+    if constexpr (detail::direct_pointer<P>) {
+      init(detail::convert<T>(detail::peek(source)));
+    } else {
+      init(strong<T>(source).get());
+    }
+  }
+
+  template <detail::pointee_converts<T> U>
+  weak(const weak<U>& other) {
+    init(detail::convert<T>(other.retain().get()));
+  }
+
+  ~weak() { detail::clear_weak(slot_); }
+
+  weak& operator=(const weak& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+    *this = weak(other);
+    return *this;
+  }
+  weak& operator=(weak&& other) noexcept {
+    if (this != &other) detail::move_weak(slot_, other.slot_);
+    return *this;
+  }
+
+  /// The live object, or null. Converting to strong<T> does the same.
+  [[nodiscard]] strong<T> lock() const {
+    strong<T> result = retain();
+    if (result && !detail::to_object(result.get())->retain_weak_reference()) result.reset();
+    return result;
+  }
+
+  /// Whether the variable is null. Unlike lock(), it neither retains nor asks the object.
+  [[nodiscard]] bool expired() const noexcept {
+    bool live = false;
+    detail::with_weak_target(slot_, [&](detail::stripe& /*home*/, object* target) {
+      live = detail::header_of(target).load(std::memory_order_relaxed) >= detail::header::one;
+    });
+    return !live;
+  }
+  explicit operator bool() const noexcept { return !expired(); }
+
+  void reset() noexcept { detail::clear_weak(slot_); }
+
+  /// Not one atomic step.
+  void swap(weak& other) noexcept { other = std::exchange(*this, std::move(other)); }
+  friend void swap(weak& a, weak& b) noexcept { a.swap(b); }
+
+ private:
+  template <class>
+  friend class weak;
+  friend struct detail::pointer_traits<weak>;
+
+  void init(T* pointer) {
+    if (pointer == nullptr) return;
+    object* target = detail::admit_weak(detail::to_object(pointer), detail::type_hint<T>());
+    if (target == nullptr) return;
+    const std::uintptr_t offset = detail::address_of(pointer) - detail::address_of(target);
+    detail::init_weak(slot_, target, static_cast<std::ptrdiff_t>(offset));
+  }
+
+  [[nodiscard]] strong<T> retain() const noexcept {
+    T* result = nullptr;
+    detail::with_weak_target(slot_, [&]([[maybe_unused]] detail::stripe& home, object* target) {
+      if (!detail::try_retain(target)) return;
+      if constexpr (detail::at_fixed_offset<T>) {
+        result = detail::from_object<T>(target);
+      } else {
+        const std::ptrdiff_t offset = detail::registered_offset(home, target, slot_);
+        result = reinterpret_cast<T*>(reinterpret_cast<char*>(target) + offset);
+      }
+    });
+    return {detail::adopt, result};
+  }
+
+  // Mutable, because the death of the object writes to it.
+  mutable detail::weak_slot slot_{nullptr};
+};
+
+template <detail::pointer P>
+weak(const P&) -> weak<detail::element_t<P>>;
+
+template <class T>
+struct detail::pointer_traits<weak<T>> {
+  using element_type = T;
+  static constexpr bool shared_between_threads = true;
+
+  static T* peek(const weak<T>& pointer) noexcept { return pointer.retain().get(); }
+  static T* retained(const weak<T>& pointer) { return detail::detach(pointer.lock()); }
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI

@@ -1,0 +1,88 @@
+// What Block and the queues need to know about a callable before they keep it.
+#pragma once
+
+#include <blockarc/detail/config.hpp>
+
+#include <functional>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+template <class Signature>
+class Block;
+
+template <class F>
+struct stack_block;
+
+namespace detail {
+
+template <class F>
+inline constexpr bool is_stack_block = false;
+template <class F>
+inline constexpr bool is_stack_block<stack_block<F>> = true;
+
+/// What to construct from, to keep `f` beyond the caller's frame. Every place that stores a
+/// callable goes through this.
+template <class F>
+decltype(auto) keepable(F&& f) {
+  if constexpr (is_stack_block<std::remove_cvref_t<F>>) {
+    return std::as_const(f.closure);
+  } else {
+    return std::forward<F>(f);
+  }
+}
+
+template <class F>
+using keepable_t = decltype(detail::keepable(std::declval<F>()));
+
+template <class F>
+using kept_t = std::decay_t<keepable_t<F>>;
+
+/// `F` can be kept, and then called as `R(Args...)`.
+template <class F, class R, class... Args>
+concept keepable_as = std::is_invocable_r_v < R,
+        kept_t<F>
+&, Args... > &&std::is_constructible_v<kept_t<F>, keepable_t<F>>;
+
+template <class F>
+inline constexpr bool is_nullable = std::is_pointer_v<F> || std::is_member_pointer_v<F>;
+template <class Signature>
+inline constexpr bool is_nullable<std::function<Signature>> = true;
+template <class Signature>
+inline constexpr bool is_nullable<Block<Signature>> = true;
+
+template <class F>
+bool is_null([[maybe_unused]] const F& f) noexcept {
+  if constexpr (is_nullable<F>) {
+    return !f;
+  } else {
+    return false;
+  }
+}
+
+template <class R, class F, class... Args>
+R invoke_as(F& f, Args&&... args) {
+  if constexpr (std::is_void_v<R>) {
+    static_cast<void>(std::invoke(f, std::forward<Args>(args)...));
+  } else {
+    return std::invoke(f, std::forward<Args>(args)...);
+  }
+}
+
+// Declared only, to read the signature off a function or a call operator.
+template <class R, class... Args>
+std::type_identity<R(Args...)> signature_of(R (*)(Args...));
+template <class R, class F, class... Args>
+std::type_identity<R(Args...)> signature_of(R (F::*)(Args...));
+template <class R, class F, class... Args>
+std::type_identity<R(Args...)> signature_of(R (F::*)(Args...) const);
+template <class F>
+auto signature_of(const F&) -> decltype(detail::signature_of(&F::operator()));
+
+/// The signature of a callable that has just one.
+template <class F>
+using signature_t = typename decltype(detail::signature_of(std::declval<kept_t<F>>()))::type;
+
+}  // namespace detail
+}  // namespace blockarc::inline BLOCKARC_ABI

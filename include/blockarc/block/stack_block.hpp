@@ -1,0 +1,125 @@
+// The block literal that stays in the caller's frame.
+#pragma once
+
+#include <blockarc/block/block.hpp>
+#include <blockarc/detail/spin_lock.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <functional>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+/// A literal seen under one signature: a body that borrows the closure, and a Block for that body.
+template <class F, class R, class... Args>
+class stack_block_body final : public block_body<R, Args...> {
+ public:
+  explicit stack_block_body(F& closure) noexcept : closure_(closure) {}
+
+  R call(parameter_t<Args>... args) override {
+    return detail::invoke_as<R>(closure_, std::forward<Args>(args)...);
+  }
+
+  [[nodiscard]] storage where() const noexcept override { return storage::stack; }
+
+  [[nodiscard]] bool allows_weak_reference() const override {
+    refuse({"cannot form a weak reference to a stack block: copy it to the heap first"});
+  }
+
+  [[nodiscard]] block_base* copy_to_heap() const override {
+    if constexpr (std::is_copy_constructible_v<F>) {
+      return detail::detach(
+          make<heap_block<F, R, Args...>>(std::in_place, std::as_const(closure_)));
+    } else {
+      refuse({"cannot copy a stack block whose closure is move-only: ", type_name(*this)});
+    }
+  }
+
+  [[nodiscard]] const Block<R(Args...)>& block() const noexcept { return block_; }
+
+ private:
+  F& closure_;
+  Block<R(Args...)> block_{adopt, block_word(this, storage::stack)};
+};
+
+/// The bodies of one literal, made when it is first bound to each signature. The first lives here;
+/// only a literal that is bound to a second signature allocates.
+class stack_block_bodies {
+ public:
+  stack_block_bodies() noexcept {}  // NOLINT: `place_` needs no zeroing.
+  stack_block_bodies(const stack_block_bodies&) = delete;
+  stack_block_bodies& operator=(const stack_block_bodies&) = delete;
+
+  ~stack_block_bodies() {
+    if (first_.body != nullptr) first_.body->~block_base();
+    while (const binding* extra = first_.next) {
+      first_.next = extra->next;
+      release_object(extra->body);
+      delete extra;
+    }
+  }
+
+  template <class Body, class F>
+  const Body& get(F& closure) {
+    static_assert(sizeof(Body) <= sizeof(place_) && alignof(Body) <= alignof(object));
+    static char kind;  // Its address stands for `Body`.
+    const spin_guard guard{lock_};
+    if (first_.body == nullptr) {
+      first_ = {&kind, ::new (static_cast<void*>(place_)) Body(closure), nullptr};
+    }
+    for (const binding* each = &first_; each != nullptr; each = each->next) {
+      if (each->kind == &kind) return static_cast<const Body&>(*each->body);
+    }
+    strong<Body> body = make<Body>(closure);
+    first_.next = new binding{&kind, body.get(), first_.next};
+    return *detail::detach(std::move(body));
+  }
+
+ private:
+  struct binding {
+    const void* kind = nullptr;
+    block_base* body = nullptr;
+    const binding* next = nullptr;
+  };
+
+  spin_lock lock_;  // Guards the rest: threads may share one named literal.
+  binding first_;
+  alignas(object) std::byte place_[sizeof(object) + 2 * sizeof(void*)];
+};
+
+}  // namespace detail
+
+/// `stack_block{f}` binds to a `const Block<Sig>&` without allocating. That reference dies with
+/// the literal; copying it to a Block copies the closure to the heap.
+///
+/// It is an aggregate, so that a lambda is built in place and its byref captures stay on the stack.
+template <class F>
+struct stack_block {
+  mutable F closure;
+  mutable detail::stack_block_bodies bodies_{};
+
+  template <class R, class... Args>
+  requires std::is_invocable_r_v<R, F&, Args...>
+  operator const Block<R(Args...)>&() const BLOCKARC_LIFETIMEBOUND {
+    return bodies_.template get<detail::stack_block_body<F, R, Args...>>(closure).block();
+  }
+
+  template <class... Args>
+  requires std::is_invocable_v<F&, Args...>
+  decltype(auto) operator()(Args&&... args) const {
+    return std::invoke(closure, std::forward<Args>(args)...);
+  }
+
+  [[nodiscard]] static constexpr blockarc::storage storage() noexcept {
+    return blockarc::storage::stack;
+  }
+};
+
+template <class F>
+stack_block(F) -> stack_block<F>;
+
+}  // namespace blockarc::inline BLOCKARC_ABI

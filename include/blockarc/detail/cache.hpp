@@ -1,0 +1,106 @@
+// Allocation for objects and blocks, through a small per-thread cache of freed memory.
+//
+// The cache holds at most 16 KiB of each of 16 sizes. It is off wherever a tool is looking for use
+// after free, and when the environment sets BLOCKARC_NO_CACHE.
+#pragma once
+
+#include <blockarc/detail/state.hpp>
+#include <blockarc/detail/thread_exit.hpp>
+
+#include <cstddef>
+#include <cstdlib>
+#include <cstring>
+#include <new>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+/// All that is needed to free an allocation, in six bits: 1 to 16 for the cached sizes, then one
+/// value for larger ones, then one for each extended alignment. Never 0.
+using size_class = unsigned;
+
+inline constexpr size_class uncached_class = cache_bin_count + 1;
+inline constexpr std::size_t plain_alignment = __STDCPP_DEFAULT_NEW_ALIGNMENT__;
+
+// 24, 40, 56 and so on: the sizes that fill a chunk of the usual malloc.
+constexpr std::size_t bytes_in(size_class cached) noexcept { return std::size_t{cached} * 16 + 8; }
+
+constexpr size_class class_for(std::size_t size, std::size_t alignment) noexcept {
+  size_class result = uncached_class;
+  if (alignment > plain_alignment) {
+    for (; alignment > plain_alignment; alignment /= 2) ++result;
+  } else if (size <= bytes_in(cache_bin_count)) {
+    result = size <= bytes_in(1) ? 1 : static_cast<size_class>((size + 7) / 16);
+  }
+  return result;
+}
+
+constexpr std::align_val_t alignment_of(size_class extended) noexcept {
+  return std::align_val_t{plain_alignment << (extended - uncached_class)};
+}
+
+BLOCKARC_COLD inline bool caches_allowed() noexcept {
+  if (BLOCKARC_DETAIL_SANITIZED != 0) return false;
+  // NOLINTBEGIN(concurrency-mt-unsafe)
+  const char* preloaded = std::getenv("LD_PRELOAD");
+  const char* refused = std::getenv("BLOCKARC_NO_CACHE");
+  // NOLINTEND(concurrency-mt-unsafe)
+  const bool in_valgrind = preloaded != nullptr && std::strstr(preloaded, "vgpreload") != nullptr;
+  return !in_valgrind && (refused == nullptr || *refused == '\0' || *refused == '0');
+}
+
+inline void* take_from(cache_bin& bin) noexcept {
+  void* memory = bin.first;
+  std::memcpy(&bin.first, memory, sizeof(void*));
+  ++bin.room;
+  return memory;
+}
+
+inline void close_cache() noexcept {
+  for (cache_bin& bin : this_thread().bins) {
+    while (bin.first != nullptr) ::operator delete(take_from(bin));
+    bin.room = 0;
+  }
+}
+
+BLOCKARC_COLD inline void open_cache(thread_state& thread) noexcept {
+  thread.cache_decided = true;
+  if (thread.exiting || !caches_allowed()) return;
+  at_thread_exit(exit_duty::cache, close_cache);
+  for (size_class each = 1; each <= cache_bin_count; ++each) {
+    thread.bins[each - 1].room = std::size_t{16} * 1024 / bytes_in(each);
+  }
+}
+
+template <std::size_t Size, std::size_t Alignment>
+void* allocate() {
+  constexpr size_class kind = class_for(Size, Alignment);
+  if constexpr (kind > uncached_class) {
+    return ::operator new(Size, alignment_of(kind));
+  } else if constexpr (kind == uncached_class) {
+    return ::operator new(Size);
+  } else {
+    cache_bin& bin = this_thread().bins[kind - 1];
+    return bin.first != nullptr ? take_from(bin) : ::operator new(bytes_in(kind));
+  }
+}
+
+BLOCKARC_NOINLINE inline void deallocate_uncached(void* memory, size_class kind) noexcept {
+  if (kind > uncached_class) return ::operator delete(memory, alignment_of(kind));
+  ::operator delete(memory);
+  if (thread_state& thread = this_thread(); !thread.cache_decided) open_cache(thread);
+}
+
+inline void deallocate(void* memory, size_class kind) noexcept {
+  if (kind < uncached_class) [[likely]] {
+    cache_bin& bin = this_thread().bins[kind - 1];
+    if (bin.room != 0) [[likely]] {
+      std::memcpy(memory, &bin.first, sizeof(void*));
+      bin.first = memory;
+      --bin.room;
+      return;
+    }
+  }
+  deallocate_uncached(memory, kind);
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

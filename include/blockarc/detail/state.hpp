@@ -1,0 +1,130 @@
+// All process state and all thread state, each behind one accessor.
+//
+// Both are constant-initialised and have no destructor, so they work before main and during exit.
+// The layers above own their fields; their types are only declared here.
+#pragma once
+
+#include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/plain_vector.hpp>
+#include <blockarc/detail/spin_lock.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+class object;
+class autorelease_pool;
+
+namespace detail {
+
+struct weak_entry;
+struct extras_entry;
+struct pool_entry;
+struct frame;
+struct slab;
+struct worker;
+struct runtime;
+
+inline constexpr std::size_t cache_line = 64;
+inline constexpr unsigned stripe_bits = 7;
+inline constexpr std::size_t stripe_count = std::size_t{1} << stripe_bits;
+
+struct weak_variable {
+  std::uintptr_t key;  // The address of the variable.
+  // From the `object` to the type that the variable names. With a virtual base, nothing else can
+  // recover that without RTTI.
+  std::ptrdiff_t offset;
+};
+
+/// One slice of the side table.
+struct alignas(cache_line) stripe {
+  spin_lock lock;  // Guards the four fields below.
+  const object* newest_target = nullptr;
+  weak_variable newest{};
+  address_table<weak_entry> weak{};
+  address_table<extras_entry> extras{};
+  spin_lock byref_lock;  // Guards the stack cells that hash here. Taken before any `lock`.
+};
+
+struct process_state {
+  stripe stripes[stripe_count];
+
+  std::atomic<std::uintptr_t> keys_issued{0};
+  std::atomic<bool> fork_handlers_installed{false};
+  std::uint32_t generation = 1;  // Goes up in a forked child, while that has one thread.
+
+  spin_lock setup_lock;  // Guards the making of the things below.
+  std::atomic<runtime*> dispatch{nullptr};
+  bool has_exit_key = false;
+  std::uintptr_t exit_key = 0;
+};
+
+/// What a thread may have to clean up when it ends, in the order in which that happens.
+enum class exit_duty : unsigned char { autorelease, slab, cache, count };
+
+/// The spare allocations of one size.
+struct cache_bin {
+  void* first = nullptr;
+  std::size_t room = 0;  // How many more it takes.
+};
+
+inline constexpr std::size_t cache_bin_count = 16;
+
+struct thread_state {
+  // arc/object.hpp: the allocation that make() is filling, and the header that it is to get.
+  const void* making = nullptr;
+  std::uint64_t making_header = 0;
+
+  // arc/lifetime.hpp
+  unsigned destruction_depth = 0;
+  object* first_queued = nullptr;
+  plain_vector<object*> queued;
+  object* buried = nullptr;
+
+  // arc/autorelease_pool.hpp
+  plain_vector<pool_entry> autoreleased;
+  autorelease_pool* innermost_pool = nullptr;
+
+  // detail/cache.hpp
+  cache_bin bins[cache_bin_count];
+  bool cache_decided = false;
+
+  // dispatch/
+  const frame* innermost_frame = nullptr;
+  worker* as_worker = nullptr;
+  slab* open_slab = nullptr;
+  std::uint32_t slab_bytes_used = 0;
+  std::uint32_t slab_tasks = 0;
+  std::uint64_t serial_number = 0;
+  unsigned helping_depth = 0;
+
+  // detail/thread_exit.hpp
+  void (*exit_duties[static_cast<std::size_t>(exit_duty::count)])() noexcept = {};
+  bool exiting = false;
+};
+
+BLOCKARC_DETAIL_RUNTIME process_state& this_process() noexcept;
+BLOCKARC_DETAIL_RUNTIME thread_state& this_thread() noexcept;
+
+#if defined(BLOCKARC_DEFINE_RUNTIME) || !defined(BLOCKARC_SHARED_RUNTIME)
+// NOLINTBEGIN(misc-definitions-in-headers)
+BLOCKARC_DETAIL_RUNTIME process_state& this_process() noexcept {
+  static constinit process_state state;
+  return state;
+}
+
+BLOCKARC_DETAIL_RUNTIME thread_state& this_thread() noexcept {
+  static constinit thread_local thread_state state;
+  return state;
+}
+// NOLINTEND(misc-definitions-in-headers)
+#endif
+
+inline stripe& stripe_for(const void* address) noexcept {
+  return this_process().stripes[scatter(address_of(address)) >> (64 - stripe_bits)];
+}
+
+}  // namespace detail
+}  // namespace blockarc::inline BLOCKARC_ABI
