@@ -28,8 +28,11 @@ target_include_directories(blockarc_test_support PUBLIC .)
 target_include_directories(blockarc_test_support SYSTEM PUBLIC "${doctest_include}")
 target_link_libraries(blockarc_test_support PUBLIC blockarc::blockarc)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_FLAGS MATCHES "-fsanitize=thread")
-  # That runtime's operator new cannot be replaced.
-  target_link_options(blockarc_test_support INTERFACE -fno-sanitize-link-c++-runtime)
+  # Clang's C++ driver links a TSan operator new that cannot be replaced. Its C driver does not.
+  set(cxx_library ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+  list(FILTER cxx_library INCLUDE REGEX "^(std)?c\\+\\+$")
+  target_link_options(blockarc_test_support INTERFACE --driver-mode=gcc -Qunused-arguments)
+  target_link_libraries(blockarc_test_support INTERFACE ${cxx_library} m)
 endif()
 
 # Each folder is one doctest executable, unless it is special or has a build of its own.

@@ -20,8 +20,9 @@ support = static_library('support',
   dependencies: doctest_dep)
 support_link_args = []
 if cpp.get_id() == 'clang' and get_option('b_sanitize') == 'thread'
-  # That runtime's operator new cannot be replaced.
-  support_link_args = ['-fno-sanitize-link-c++-runtime']
+  # Clang's C++ driver links a TSan operator new that cannot be replaced. Its C driver does not.
+  libcxx = cpp.get_define('_LIBCPP_VERSION', prefix: '#include <version>') != ''
+  support_link_args = ['--driver-mode=gcc', '-Qunused-arguments', libcxx ? '-lc++' : '-lstdc++', '-lm']
 endif
 
 folders = {}

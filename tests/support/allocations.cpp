@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cstdint>
 #include <cstdlib>
 #include <new>
 
@@ -38,20 +39,24 @@ std::atomic<std::ptrdiff_t> total_live_bytes{0};
 thread_local support::fail_allocation* innermost_failure = nullptr;
 
 #ifdef _WIN32
+// msvcrt cannot tell the size of an aligned block, so here it is stored in front of the block.
 void* system_allocate(std::size_t size, std::size_t alignment) {
-  return _aligned_malloc(size, alignment);
+  if (size > PTRDIFF_MAX) return nullptr;
+  auto* header = static_cast<std::size_t*>(
+      _aligned_offset_malloc(sizeof size + size, std::max(alignment, sizeof size), sizeof size));
+  if (header == nullptr) return nullptr;
+  *header = size;
+  return header + 1;
 }
-std::size_t system_size(void* block, std::size_t alignment) {
-  return _aligned_msize(block, alignment, 0);
-}
-void system_free(void* block) { _aligned_free(block); }
+std::size_t system_size(void* block) { return static_cast<std::size_t*>(block)[-1]; }
+void system_free(void* block) { _aligned_free(static_cast<std::size_t*>(block) - 1); }
 #else
 void* system_allocate(std::size_t size, std::size_t alignment) {
   if (alignment <= alignof(std::max_align_t)) return std::malloc(size);
   void* block = nullptr;
   return posix_memalign(&block, alignment, size) == 0 ? block : nullptr;
 }
-std::size_t system_size(void* block, std::size_t) {
+std::size_t system_size(void* block) {
 #ifdef __APPLE__
   return malloc_size(block);
 #else
@@ -61,9 +66,7 @@ std::size_t system_size(void* block, std::size_t) {
 void system_free(void* block) { std::free(block); }
 #endif
 
-std::ptrdiff_t size_of(void* block, std::align_val_t alignment) {
-  return static_cast<std::ptrdiff_t>(system_size(block, static_cast<std::size_t>(alignment)));
-}
+std::ptrdiff_t size_of(void* block) { return static_cast<std::ptrdiff_t>(system_size(block)); }
 
 void* try_allocate(std::size_t size, std::align_val_t alignment) noexcept {
   if (support::fail_allocation::is_due()) return nullptr;
@@ -71,7 +74,7 @@ void* try_allocate(std::size_t size, std::align_val_t alignment) noexcept {
       system_allocate(std::max<std::size_t>(size, 1), static_cast<std::size_t>(alignment));
   if (block == nullptr) return nullptr;
   total_count.fetch_add(1, std::memory_order_relaxed);
-  total_live_bytes.fetch_add(size_of(block, alignment), std::memory_order_relaxed);
+  total_live_bytes.fetch_add(size_of(block), std::memory_order_relaxed);
   return block;
 }
 
@@ -80,9 +83,9 @@ void* allocate(std::size_t size, std::align_val_t alignment) {
   throw std::bad_alloc{};
 }
 
-void deallocate(void* block, std::align_val_t alignment) noexcept {
+void deallocate(void* block) noexcept {
   if (block == nullptr) return;
-  total_live_bytes.fetch_sub(size_of(block, alignment), std::memory_order_relaxed);
+  total_live_bytes.fetch_sub(size_of(block), std::memory_order_relaxed);
   system_free(block);
 }
 
@@ -134,23 +137,20 @@ SUPPORT_REPLACEMENT void* operator new(std::size_t size, std::align_val_t alignm
   return try_allocate(size, alignment);
 }
 
-SUPPORT_REPLACEMENT void operator delete(void* block) noexcept { deallocate(block, plain); }
-SUPPORT_REPLACEMENT void operator delete(void* block, std::size_t) noexcept {
-  deallocate(block, plain);
-}
+SUPPORT_REPLACEMENT void operator delete(void* block) noexcept { deallocate(block); }
+SUPPORT_REPLACEMENT void operator delete(void* block, std::size_t) noexcept { deallocate(block); }
 SUPPORT_REPLACEMENT void operator delete(void* block, const std::nothrow_t&) noexcept {
-  deallocate(block, plain);
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete(void* block, std::align_val_t alignment) noexcept {
-  deallocate(block, alignment);
+SUPPORT_REPLACEMENT void operator delete(void* block, std::align_val_t) noexcept {
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete(void* block, std::size_t,
-                                         std::align_val_t alignment) noexcept {
-  deallocate(block, alignment);
+SUPPORT_REPLACEMENT void operator delete(void* block, std::size_t, std::align_val_t) noexcept {
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete(void* block, std::align_val_t alignment,
+SUPPORT_REPLACEMENT void operator delete(void* block, std::align_val_t,
                                          const std::nothrow_t&) noexcept {
-  deallocate(block, alignment);
+  deallocate(block);
 }
 
 SUPPORT_REPLACEMENT void* operator new[](std::size_t size) { return allocate(size, plain); }
@@ -165,21 +165,18 @@ SUPPORT_REPLACEMENT void* operator new[](std::size_t size, std::align_val_t alig
   return try_allocate(size, alignment);
 }
 
-SUPPORT_REPLACEMENT void operator delete[](void* block) noexcept { deallocate(block, plain); }
-SUPPORT_REPLACEMENT void operator delete[](void* block, std::size_t) noexcept {
-  deallocate(block, plain);
-}
+SUPPORT_REPLACEMENT void operator delete[](void* block) noexcept { deallocate(block); }
+SUPPORT_REPLACEMENT void operator delete[](void* block, std::size_t) noexcept { deallocate(block); }
 SUPPORT_REPLACEMENT void operator delete[](void* block, const std::nothrow_t&) noexcept {
-  deallocate(block, plain);
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete[](void* block, std::align_val_t alignment) noexcept {
-  deallocate(block, alignment);
+SUPPORT_REPLACEMENT void operator delete[](void* block, std::align_val_t) noexcept {
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete[](void* block, std::size_t,
-                                           std::align_val_t alignment) noexcept {
-  deallocate(block, alignment);
+SUPPORT_REPLACEMENT void operator delete[](void* block, std::size_t, std::align_val_t) noexcept {
+  deallocate(block);
 }
-SUPPORT_REPLACEMENT void operator delete[](void* block, std::align_val_t alignment,
+SUPPORT_REPLACEMENT void operator delete[](void* block, std::align_val_t,
                                            const std::nothrow_t&) noexcept {
-  deallocate(block, alignment);
+  deallocate(block);
 }
