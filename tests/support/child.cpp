@@ -39,7 +39,6 @@ std::string variable(const char* name) {
 }
 
 void print_mark(std::string_view mark) {
-  std::fflush(stdout);
   std::fwrite(mark.data(), 1, mark.size(), stderr);
   std::fflush(stderr);
 }
@@ -107,9 +106,9 @@ void prepare_process(doctest::Context& context, const char* program) {
   state().executable = executable_path(program);
   state().wanted_case = variable("BLOCKARC_CHILD_CASE");
   state().wanted_route = variable("BLOCKARC_CHILD_ROUTE");
-  if (!is_child()) return;
-  // abort() flushes nothing.
+  // Neither abort() nor the watchdog flushes what was reported before it.
   std::setvbuf(stdout, nullptr, _IONBF, 0);
+  if (!is_child()) return;
   context.addFilter("test-case", variable("BLOCKARC_CHILD_FILTER").c_str());
   context.setOption("case-sensitive", true);
   context.setOption("no-skip", true);
