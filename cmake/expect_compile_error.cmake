@@ -27,6 +27,7 @@ endif()
 # Only the compiler's own words count: not the file's name, nor the source lines that it quotes.
 string(REPLACE "${SOURCE}" "" diagnostics "${output}")
 string(REGEX REPLACE "\n +[0-9]* \\|[^\n]*" "" diagnostics "${diagnostics}")
+string(REGEX REPLACE "\n[^\n]*\n[ ~]*\\^[ ~]*" "" diagnostics "${diagnostics}")
 if(NOT diagnostics MATCHES "${expected}")
   message(NOTICE "${output}")
   message(FATAL_ERROR "${SOURCE} failed to compile, but not with: ${expected}")
