@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cmath>
 #include <condition_variable>
 #include <cstdlib>
 #include <fstream>
@@ -163,7 +164,7 @@ double percent_kept(const std::function<void(const std::function<void()>&)>& bur
   const auto kept = [&] { return std::max(0.0, 100 * (heap_bytes() - before) / (peak - before)); };
   const auto deadline = clock::now() + 1s;
   while (kept() > 1 && clock::now() < deadline) std::this_thread::sleep_for(50ms);
-  return kept();
+  return std::round(10 * kept()) / 10;
 }
 
 struct event::state {

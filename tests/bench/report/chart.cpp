@@ -19,7 +19,7 @@ struct line {
   std::string result{};
 };
 
-constexpr int width = 980;
+constexpr int width = 1050;
 constexpr int line_height = 20;
 constexpr int top = 84;
 constexpr int plot_left = 190;

@@ -173,13 +173,13 @@ void list(const std::vector<section>& sections) {
 }
 
 int report(const std::vector<section>& sections, int samples) {
-  const std::vector<offer> offers = find_offers();
   std::cout << config::build << " on " << processor() << ", " << std::thread::hardware_concurrency()
             << " CPUs. Medians of interleaved samples; lower is better.\n"
             << "A range follows a median whose samples differ more than twofold.\n";
   if (const std::string_view missing = config::missing_peers; !missing.empty()) {
     std::cout << "Peers not in this build: " << missing << ".\n";
   }
+  const std::vector<offer> offers = find_offers(std::cout);
   tally totals;
   for (const section& group : sections) {
     std::cout << "\n### " << group.title << "\n\n"

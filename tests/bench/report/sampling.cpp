@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <filesystem>
 #include <optional>
 #include <sstream>
 #include <stdexcept>
@@ -68,10 +69,14 @@ struct series {
 
 }  // namespace
 
-std::vector<offer> find_offers() {
+std::vector<offer> find_offers(std::ostream& notes) {
   std::vector<offer> offers;
   std::istringstream programs{config::programs};
   for (std::string program; std::getline(programs, program, ';');) {
+    if (const std::filesystem::path path{program}; !exists(path)) {
+      notes << "Not built: " << path.filename().string() << ".\n";
+      continue;
+    }
     const auto listing = output_of(shell_word(program));
     if (!listing) throw std::runtime_error{"cannot run " + program};
     std::istringstream words{*listing};

@@ -1,6 +1,7 @@
 // Runs the sides' programs and collects a row's figures.
 #pragma once
 
+#include <ostream>
 #include <string>
 #include <vector>
 
@@ -28,8 +29,9 @@ struct figure {
   double tenfold_median = 0;  ///< At ten times the size, for `basis::growth`.
 };
 
-/// Asks every program of this build for its rows. Throws if one does not answer.
-std::vector<offer> find_offers();
+/// Asks every program of this build for its rows. One that has not been built is named in `notes`
+/// and left out; one that does not answer throws.
+std::vector<offer> find_offers(std::ostream& notes);
 
 /// Samples the sides in turn, so that a change in the machine's speed reaches them all.
 /// `samples` of 0 means the section's own number, or fewer for a slow row.
