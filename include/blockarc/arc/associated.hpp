@@ -112,7 +112,7 @@ void set_associated(const detail::any_owner& owner, const association_key<V>& ke
 
 /// A copy of the value, which a concurrent replacement cannot harm; or nothing.
 template <class V>
-requires std::is_copy_constructible_v<V>
+  requires std::is_copy_constructible_v<V>
 [[nodiscard]] std::optional<V> get_associated(const detail::any_owner& owner,
                                               const association_key<V>& key) {
   return detail::unbox<V>(owner ? detail::find_attached(owner.get(), number_of(key)) : nullptr);

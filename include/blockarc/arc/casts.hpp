@@ -40,8 +40,8 @@ struct referent {
 /// The checked downcast: a strong<U> (or a Block, if `U` is one), null unless the object is a `U`.
 /// Needs RTTI.
 template <class U, detail::pointer P>
-requires(std::is_const_v<U> || !std::is_const_v<detail::element_t<P>>)
-    [[nodiscard]] auto cast(const P& pointer) {
+  requires(std::is_const_v<U> || !std::is_const_v<detail::element_t<P>>)
+[[nodiscard]] auto cast(const P& pointer) {
   static_assert(detail::rtti_enabled<U>, "blockarc: cast needs RTTI");
   using referent = detail::referent<U>;
   strong<const object> held = pointer;

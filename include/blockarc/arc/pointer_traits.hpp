@@ -21,7 +21,7 @@ concept object_type = std::is_base_of_v<object, T>;
 template <class T>
 struct box final : object {
   template <class... Args>
-  requires std::is_constructible_v<T, Args...>
+    requires std::is_constructible_v<T, Args...>
   explicit box(std::in_place_t /*tag*/, Args&&... args) : value(std::forward<Args>(args)...) {}
 
   // Aggregates, where the compiler does not take parentheses for them.
@@ -63,9 +63,7 @@ object* to_object_or_null(T* pointer) noexcept {
 
 /// False when `object` is a virtual base of `T`.
 template <class T>
-concept at_fixed_offset = requires(object* base) {
-  static_cast<holder_t<T>*>(base);
-};
+concept at_fixed_offset = requires(object* base) { static_cast<holder_t<T>*>(base); };
 
 /// `base` is known to be a `T`, and is not null.
 template <at_fixed_offset T>
@@ -79,10 +77,10 @@ T* from_object(object* base) noexcept {
 
 /// Adding const, going to `object`, or an upcast. The order keeps incomplete types unexamined.
 template <class From, class To>
-concept pointee_converts = std::same_as<From, To> || std::same_as<const From, To> ||
-                           std::same_as<To, const object> ||
-                           (std::same_as<To, object> && !std::is_const_v<From>) ||
-                           (std::is_convertible_v<From*, To*> && object_type<To>);
+concept pointee_converts =
+    std::same_as<From, To> || std::same_as<const From, To> || std::same_as<To, const object> ||
+    (std::same_as<To, object> && !std::is_const_v<From>) ||
+    (std::is_convertible_v<From*, To*> && object_type<To>);
 
 template <class To, class From>
 To* convert(From* pointer) noexcept {
@@ -123,9 +121,8 @@ struct direct_pointer_traits {
 };
 
 template <class T>
-requires std::is_convertible_v<T*, const object*>
-struct pointer_traits<T*> : direct_pointer_traits<T> {
-};
+  requires std::is_convertible_v<T*, const object*>
+struct pointer_traits<T*> : direct_pointer_traits<T> {};
 
 template <class P>
 using traits_of = pointer_traits<std::remove_cvref_t<P>>;
@@ -135,18 +132,14 @@ using element_t = typename traits_of<P>::element_type;
 
 /// Any of the pointer kinds, a Block, or a raw pointer to a type that derives from object.
 template <class P>
-concept pointer = requires {
-  typename element_t<P>;
-};
+concept pointer = requires { typename element_t<P>; };
 
 template <class P, class T>
 concept pointer_to = pointer<P> && pointee_converts<element_t<P>, T>;
 
 /// A pointer whose target cannot vanish between looking and using: not a weak or atomic one.
 template <class P>
-concept direct_pointer = pointer<P> && !requires {
-  traits_of<P>::shared_between_threads;
-};
+concept direct_pointer = pointer<P> && !requires { traits_of<P>::shared_between_threads; };
 
 template <pointer P>
 element_t<P>* peek(const P& source) {
@@ -154,7 +147,8 @@ element_t<P>* peek(const P& source) {
 }
 
 template <class A, class B>
-concept comparable_pointers = pointer<A> && pointer<B> &&(std::is_class_v<A> || std::is_class_v<B>);
+concept comparable_pointers =
+    pointer<A> && pointer<B> && (std::is_class_v<A> || std::is_class_v<B>);
 
 /// The addresses by which two pointers compare.
 template <class A, class B>
@@ -177,7 +171,7 @@ inline constexpr adopt_t adopt{};
 
 /// Pointers of any two kinds are equal when they lead to the same object.
 template <class A, class B>
-requires detail::comparable_pointers<A, B>
+  requires detail::comparable_pointers<A, B>
 bool operator==(const A& a, const B& b) {
   const auto [left, right] = detail::identities(a, b);
   return left == right;
@@ -185,19 +179,21 @@ bool operator==(const A& a, const B& b) {
 
 /// A total order, for use as keys. Weak pointers have none, because they change by themselves.
 template <detail::direct_pointer A, detail::direct_pointer B>
-requires detail::comparable_pointers<A, B>
+  requires detail::comparable_pointers<A, B>
 auto operator<=>(const A& a, const B& b) -> std::strong_ordering {
   const auto [left, right] = detail::identities(a, b);
   return left <=> right;
 }
 
 template <class P>
-requires detail::comparable_pointers<P, P>
-bool operator==(const P& pointer, std::nullptr_t) { return detail::peek(pointer) == nullptr; }
+  requires detail::comparable_pointers<P, P>
+bool operator==(const P& pointer, std::nullptr_t) {
+  return detail::peek(pointer) == nullptr;
+}
 
 /// Writes the address.
 template <class Char, class Traits, class P>
-requires detail::comparable_pointers<P, P>
+  requires detail::comparable_pointers<P, P>
 auto operator<<(std::basic_ostream<Char, Traits>& stream, const P& pointer)
     -> std::basic_ostream<Char, Traits>& {
   return stream << static_cast<const void*>(detail::peek(pointer));

@@ -88,15 +88,15 @@ class copied {
   copied(copied&& other) noexcept = default;
 
   template <detail::pointer P>
-  requires detail::pointee_converts<std::remove_const_t<detail::element_t<P>>, T> copied(
-      const P& source) {
+    requires detail::pointee_converts<std::remove_const_t<detail::element_t<P>>, T>
+  copied(const P& source) {
     if (const strong<detail::element_t<P>> held = source) value_ = copy_of(*held);
   }
 
   /// From a value that is not counted.
   template <class U>
-  requires(!std::same_as<U, copied> && detail::pointee_converts<U, T>) copied(const U& original)
-      : value_(copy_of(original)) {}
+    requires(!std::same_as<U, copied> && detail::pointee_converts<U, T>)
+  copied(const U& original) : value_(copy_of(original)) {}
 
   ~copied() = default;
 

@@ -17,15 +17,15 @@ using reply_t = std::remove_cvref_t<std::invoke_result_t<F, T&, Args...>>;
 /// `F` can be invoked on a `T`, and there is a result to give when the `T` is missing.
 template <class F, class T, class... Args>
 concept message_for = std::is_invocable_v<F, T&, Args...> &&
-    (std::is_void_v<reply_t<F, T, Args...>> ||
-     std::is_default_constructible_v<reply_t<F, T, Args...>>);
+                      (std::is_void_v<reply_t<F, T, Args...>> ||
+                       std::is_default_constructible_v<reply_t<F, T, Args...>>);
 
 }  // namespace detail
 
 /// Invokes `f`, a member pointer or a callable, on the object, which stays alive meanwhile. The
 /// result comes back by value. On null it does nothing and returns a value-initialised result.
 template <detail::pointer P, class F, class... Args>
-requires detail::message_for<F, detail::element_t<P>, Args...>
+  requires detail::message_for<F, detail::element_t<P>, Args...>
 auto send(const P& receiver, F&& f, Args&&... args)
     -> detail::reply_t<F, detail::element_t<P>, Args...> {
   const strong<detail::element_t<P>> held = receiver;
@@ -42,13 +42,13 @@ struct weakified {
   F function;
 
   template <class... Args>
-  requires message_for<F&, T, Args...>
+    requires message_for<F&, T, Args...>
   auto operator()(Args&&... args) -> reply_t<F&, T, Args...> {
     return blockarc::send(receiver, function, std::forward<Args>(args)...);
   }
 
   template <class... Args>
-  requires message_for<const F&, T, Args...>
+    requires message_for<const F&, T, Args...>
   auto operator()(Args&&... args) const -> reply_t<const F&, T, Args...> {
     return blockarc::send(receiver, function, std::forward<Args>(args)...);
   }
@@ -58,7 +58,7 @@ struct weakified {
 
 /// A callable that holds `receiver` weakly and calls `f(object, args...)` as send() does.
 template <detail::pointer P, class F>
-requires std::is_constructible_v<std::decay_t<F>, F>
+  requires std::is_constructible_v<std::decay_t<F>, F>
 [[nodiscard]] auto weakify(const P& receiver, F&& f)
     -> detail::weakified<detail::element_t<P>, std::decay_t<F>> {
   return {receiver, std::forward<F>(f)};

@@ -62,7 +62,7 @@ class strong {
 
   /// A `shared_ptr` that holds one count for as long as it or any copy of it lives.
   template <class U>
-  requires std::is_convertible_v<T*, U*>
+    requires std::is_convertible_v<T*, U*>
   operator std::shared_ptr<U>() const {
     if (pointer_ == nullptr) return nullptr;
     return std::shared_ptr<T>(pointer_, [held = *this](T*) mutable { held.reset(); });
@@ -100,15 +100,14 @@ T* detach(strong<T>&& owner) noexcept {
 template <class T, class... Args>
 concept makeable = requires(void* place, Args&&... args) {
   ::new (place) T(std::forward<Args>(args)...);
-}
-|| (std::is_aggregate_v<T> && requires(Args && ... args) { T{std::forward<Args>(args)...}; });
+} || (std::is_aggregate_v<T> && requires(Args&&... args) { T{std::forward<Args>(args)...}; });
 
 }  // namespace detail
 
 /// Creates a `T` with a count of 1, in one allocation. A type that does not derive from object is
 /// boxed. If the constructor throws, nothing is left behind.
 template <class T, class... Args>
-requires detail::makeable<T, Args...>
+  requires detail::makeable<T, Args...>
 [[nodiscard]] strong<T> make(Args&&... args) {
   using holder = detail::holder_t<T>;
   holder* made = detail::create<holder>([&](void* place) {

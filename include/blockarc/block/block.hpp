@@ -30,14 +30,14 @@ class Block<R(Args...)> {
 
   /// A global block if `f` has no state, else a heap block; null if `f` is null.
   template <class F>
-  requires(!std::derived_from<std::remove_cvref_t<F>, Block> &&
-           !detail::is_stack_block<std::remove_cvref_t<F>> && detail::keepable_as<F, R, Args...>)
-      Block(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
+    requires(!std::derived_from<std::remove_cvref_t<F>, Block> &&
+             !detail::is_stack_block<std::remove_cvref_t<F>> && detail::keepable_as<F, R, Args...>)
+  Block(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
       : word_(keep(detail::keepable(std::forward<F>(f)))) {}
 
   /// A heap copy of the literal.
   template <class F>
-  requires std::is_invocable_r_v<R, F&, Args...>
+    requires std::is_invocable_r_v<R, F&, Args...>
   explicit Block(const stack_block<F>& literal) : Block(literal.operator const Block&()) {}
 
   Block(detail::adopt_t /*tag*/, detail::block_word word) noexcept : word_(word) {}

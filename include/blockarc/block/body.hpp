@@ -48,7 +48,7 @@ struct heap_block : block_body<R, Args...> {
 /// A closure with no state: one body serves all its instances.
 template <class F>
 concept stateless = std::is_empty_v<F> && std::is_trivially_copy_constructible_v<F> &&
-    std::is_trivially_destructible_v<F>;
+                    std::is_trivially_destructible_v<F>;
 
 template <class F, class R, class... Args>
 struct global_block final : heap_block<F, R, Args...> {

@@ -76,14 +76,15 @@ class byref {
   byref() : byref(std::in_place) {}
 
   template <class U = T>
-  requires(!std::derived_from<std::remove_cvref_t<U>, byref> &&
-           !std::same_as<std::remove_cvref_t<U>, std::in_place_t> && std::is_constructible_v<T, U>)
-      // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
-      explicit(!std::is_convertible_v<U, T>) byref(U&& value)
+    requires(!std::derived_from<std::remove_cvref_t<U>, byref> &&
+             !std::same_as<std::remove_cvref_t<U>, std::in_place_t> &&
+             std::is_constructible_v<T, U>)
+  // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
+  explicit(!std::is_convertible_v<U, T>) byref(U&& value)
       : byref(std::in_place, std::forward<U>(value)) {}
 
   template <class... Args>
-  requires std::is_constructible_v<T, Args...>
+    requires std::is_constructible_v<T, Args...>
   explicit byref(std::in_place_t /*tag*/, Args&&... args) {
     if constexpr (may_be_on_stack) {
       host(std::forward<Args>(args)...);
@@ -121,9 +122,8 @@ class byref {
   // NOLINTBEGIN(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
   /// Converts `value` before it locates the cell, since converting may move the cell.
   template <class U = T>
-  requires(!std::derived_from<std::remove_cvref_t<U>, byref> &&
-           std::is_convertible_v<U, T>) const byref&
-  operator=(U&& value) const {
+    requires(!std::derived_from<std::remove_cvref_t<U>, byref> && std::is_convertible_v<U, T>)
+  const byref& operator=(U&& value) const {
     T converted = std::forward<U>(value);
     if (where_.load(std::memory_order_relaxed) == 0) [[unlikely]] {
       where_.store(new_cell(std::move(converted)), std::memory_order_relaxed);
@@ -318,7 +318,7 @@ byref(T) -> byref<T>;
 
 /// Sends to the pointer that the variable holds.
 template <detail::pointer P, class F, class... Args>
-requires detail::message_for<F, detail::element_t<P>, Args...>
+  requires detail::message_for<F, detail::element_t<P>, Args...>
 auto send(const byref<P>& receiver, F&& f, Args&&... args) {
   return blockarc::send(*receiver, std::forward<F>(f), std::forward<Args>(args)...);
 }

@@ -41,9 +41,8 @@ using kept_t = std::decay_t<keepable_t<F>>;
 
 /// `F` can be kept, and then called as `R(Args...)`.
 template <class F, class R, class... Args>
-concept keepable_as = std::is_invocable_r_v < R,
-        kept_t<F>
-&, Args... > &&std::is_constructible_v<kept_t<F>, keepable_t<F>>;
+concept keepable_as = std::is_invocable_r_v<R, kept_t<F>&, Args...> &&
+                      std::is_constructible_v<kept_t<F>, keepable_t<F>>;
 
 template <class F>
 inline constexpr bool is_nullable = std::is_pointer_v<F> || std::is_member_pointer_v<F>;

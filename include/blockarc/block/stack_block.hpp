@@ -103,13 +103,13 @@ struct stack_block {
   mutable detail::stack_block_bodies bodies_{};
 
   template <class R, class... Args>
-  requires std::is_invocable_r_v<R, F&, Args...>
+    requires std::is_invocable_r_v<R, F&, Args...>
   operator const Block<R(Args...)>&() const BLOCKARC_LIFETIMEBOUND {
     return bodies_.template get<detail::stack_block_body<F, R, Args...>>(closure).block();
   }
 
   template <class... Args>
-  requires std::is_invocable_v<F&, Args...>
+    requires std::is_invocable_v<F&, Args...>
   decltype(auto) operator()(Args&&... args) const {
     return std::invoke(closure, std::forward<Args>(args)...);
   }

@@ -13,7 +13,7 @@ inline constexpr std::size_t size_of = sizeof(T);  // NOLINT(bugprone-sizeof-exp
 
 template <class T>
 T* allocate_array(std::size_t count) {
-  return static_cast<T*>(::operator new(count* size_of<T>));
+  return static_cast<T*>(::operator new(count * size_of<T>));
 }
 
 /// Null when memory has run out.
@@ -25,7 +25,7 @@ T* try_allocate_array(std::size_t count) noexcept {
   attempt([&] { memory = allocate_array<T>(count); }, [] {});
   return memory;
 #else
-  return static_cast<T*>(::operator new(count* size_of<T>, std::nothrow));
+  return static_cast<T*>(::operator new(count * size_of<T>, std::nothrow));
 #endif
 }
 
