@@ -51,22 +51,20 @@ inline const bool fork_handlers = install_fork_handlers();
 /// parent had used may be locked by, or waiting for, a thread that does not exist.
 class fork_stamp {
  public:
-  /// False if the parent process used the owner.
-  [[nodiscard]] bool claim() noexcept {
-    const std::uint32_t current = this_process().generation;
-    const std::uint32_t stamped = generation_.load(std::memory_order_relaxed);
-    if (stamped == current) [[likely]] {
-      return true;
+  /// Claims the owner for this process, or refuses if the parent used it. `what` describes it.
+  void check(std::string_view what) {
+    if (current()) [[likely]] {
+      return;
     }
-    if (stamped == 0) generation_.store(current, std::memory_order_relaxed);
-    return stamped == 0;
+    if (inherited())
+      refuse({what, " was in use before fork(), so the child process cannot use it"});
+    renew();
   }
 
-  /// Like claim(), but refuses. `what` and `name` describe the owner.
-  void check(std::string_view what, std::string_view name = {}) {
-    if (!claim()) [[unlikely]] {
-      refuse({what, name, " was in use before fork(), so the child process cannot use it"});
-    }
+  void renew() noexcept { generation_.store(this_process().generation, std::memory_order_relaxed); }
+
+  [[nodiscard]] bool current() const noexcept {
+    return generation_.load(std::memory_order_relaxed) == this_process().generation;
   }
 
   [[nodiscard]] bool inherited() const noexcept {

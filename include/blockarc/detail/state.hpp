@@ -26,6 +26,7 @@ struct frame;
 struct slab;
 struct worker;
 struct runtime;
+struct futex_table;
 
 inline constexpr std::size_t cache_line = 64;
 inline constexpr unsigned stripe_bits = 7;
@@ -57,6 +58,7 @@ struct process_state {
 
   spin_lock setup_lock;  // Guards the making of the things below.
   std::atomic<runtime*> dispatch{nullptr};
+  std::atomic<futex_table*> futexes{nullptr};
   bool has_exit_key = false;
   std::uintptr_t exit_key = 0;
 };

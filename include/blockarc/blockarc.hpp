@@ -1,0 +1,6 @@
+// Ownership, blocks and dispatch. The other top-level headers are opt-in.
+#pragma once
+
+#include <blockarc/arc.hpp>
+#include <blockarc/block.hpp>
+#include <blockarc/dispatch.hpp>

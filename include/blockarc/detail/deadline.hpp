@@ -1,0 +1,79 @@
+// A moment on the steady or the wall clock, and saturating conversions from std::chrono.
+#pragma once
+
+#include <blockarc/detail/config.hpp>
+
+#include <chrono>
+#include <cstdint>
+#include <type_traits>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+using nanos = std::int64_t;
+inline constexpr nanos forever = INT64_MAX;
+inline constexpr nanos millisecond = 1'000'000;
+
+enum class clock_kind : unsigned char { steady, wall };
+
+/// Rounds up. Negative and NaN give 0; the largest value of any duration type gives `forever`.
+template <class Rep, class Period>
+constexpr nanos to_nanos(std::chrono::duration<Rep, Period> span) noexcept {
+  using source = std::chrono::duration<Rep, Period>;
+  if (!(span.count() > Rep{})) return 0;
+  if (span.count() >= (source::max)().count()) return forever;
+  if constexpr (std::is_convertible_v<source, std::chrono::nanoseconds>) {
+    constexpr auto scale = std::ratio_divide<Period, std::nano>::num;
+    if (static_cast<std::uintmax_t>(span.count()) >= forever / scale) return forever;
+    return static_cast<nanos>(span.count()) * scale;
+  } else {
+    const long double exact = std::chrono::duration<long double, std::nano>(span).count();
+    if (exact >= static_cast<long double>(forever)) return forever;
+    const auto whole = static_cast<nanos>(exact);
+    return static_cast<long double>(whole) < exact ? whole + 1 : whole;
+  }
+}
+
+/// Neither is negative.
+constexpr nanos saturating_add(nanos a, nanos b) noexcept {
+  return b >= forever - a ? forever : a + b;
+}
+
+inline nanos clock_now(clock_kind clock = clock_kind::steady) noexcept {
+  return clock == clock_kind::wall ? to_nanos(std::chrono::system_clock::now().time_since_epoch())
+                                   : to_nanos(std::chrono::steady_clock::now().time_since_epoch());
+}
+
+struct deadline {
+  nanos at = forever;  // Since the epoch of `clock`.
+  clock_kind clock = clock_kind::steady;
+
+  static deadline in(nanos span) noexcept { return {saturating_add(clock_now(), span)}; }
+
+  [[nodiscard]] bool never() const noexcept { return at == forever; }
+  [[nodiscard]] bool passed() const noexcept { return !never() && at <= clock_now(clock); }
+};
+
+template <class Rep, class Period>
+deadline to_deadline(std::chrono::duration<Rep, Period> span) noexcept {
+  return deadline::in(to_nanos(span));
+}
+
+/// A point on any other clock is taken as a distance from now.
+template <class Clock, class Duration>
+deadline to_deadline(std::chrono::time_point<Clock, Duration> point) {
+  if constexpr (std::is_same_v<Clock, std::chrono::system_clock>) {
+    return {to_nanos(point.time_since_epoch()), clock_kind::wall};
+  } else if constexpr (std::is_same_v<Clock, std::chrono::steady_clock>) {
+    return {to_nanos(point.time_since_epoch())};
+  } else {
+    using exact = std::chrono::duration<long double, std::nano>;
+    if (point == (decltype(point)::max)()) return {};
+    return to_deadline(exact(point.time_since_epoch()) - exact(Clock::now().time_since_epoch()));
+  }
+}
+
+/// A std::chrono duration or time point.
+template <class T>
+concept moment = requires(const T& when) { detail::to_deadline(when); };
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,27 @@
+// A callable that is borrowed for the length of one call.
+#pragma once
+
+#include <blockarc/detail/config.hpp>
+
+#include <type_traits>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+template <class... Args>
+class function_ref {
+ public:
+  template <class F>
+    requires std::is_invocable_v<const F&, Args...>
+  function_ref(const F& function BLOCKARC_LIFETIMEBOUND) noexcept
+      : function_(&function),
+        call_([](const void* erased, Args... args) { (*static_cast<const F*>(erased))(args...); }) {
+  }
+
+  void operator()(Args... args) const { call_(function_, args...); }
+
+ private:
+  const void* function_;
+  void (*call_)(const void*, Args...);
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

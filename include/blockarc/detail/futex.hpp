@@ -1,0 +1,109 @@
+// Sleeping until a word changes: a futex on Linux, and a table of condition variables elsewhere.
+// Neither orders memory, and a wait may return early. Waking an address whose word is gone is safe.
+#pragma once
+
+#include <blockarc/detail/deadline.hpp>
+#include <blockarc/detail/state.hpp>
+
+#include <atomic>
+#include <cstdint>
+
+#if defined(__linux__) && !defined(BLOCKARC_DETAIL_NO_FUTEX)
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+#include <cerrno>
+#else
+#include <blockarc/detail/fork.hpp>
+
+#include <condition_variable>
+#include <mutex>
+#include <new>
+#endif
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+using futex_word = std::atomic<std::uint32_t>;
+
+#if defined(__linux__) && !defined(BLOCKARC_DETAIL_NO_FUTEX)
+
+inline void futex_call(const futex_word* word, int operation, std::uint32_t value,
+                       deadline until) noexcept {
+  // The kernel's layout, which is not the C library's on every 32-bit system.
+#ifdef SYS_futex
+  constexpr long call = SYS_futex;
+  using field = long;
+#else
+  constexpr long call = SYS_futex_time64;
+  using field = long long;
+#endif
+  constexpr nanos second = 1000 * millisecond;
+  const field when[2] = {static_cast<field>(until.at / second),
+                         static_cast<field>(until.at % second)};
+  const bool unlimited = until.never() || when[0] != until.at / second;
+  const int saved = errno;
+  ::syscall(call, word, operation | FUTEX_PRIVATE_FLAG, value, unlimited ? nullptr : when, nullptr,
+            FUTEX_BITSET_MATCH_ANY);
+  errno = saved;
+}
+
+inline void futex_wait(const futex_word& word, std::uint32_t expected, deadline until) noexcept {
+  const int clock = until.clock == clock_kind::wall ? FUTEX_CLOCK_REALTIME : 0;
+  futex_call(&word, FUTEX_WAIT_BITSET | clock, expected, until);
+}
+
+inline void futex_wake(const futex_word* word) noexcept { futex_call(word, FUTEX_WAKE, 1, {}); }
+
+#else
+
+struct futex_table {
+  struct bucket {
+    std::mutex mutex;
+    std::condition_variable changed;
+  };
+  bucket buckets[256];
+};
+
+inline futex_table::bucket& futex_bucket(const futex_word* word) noexcept {
+  process_state& process = this_process();
+  futex_table* table = process.futexes.load(std::memory_order_acquire);  // Pairs with the store.
+  if (table == nullptr) {
+    alignas(futex_table) static std::byte place[sizeof(futex_table)];
+    bool made = false;
+    {
+      const spin_guard guard{process.setup_lock};
+      made = process.futexes.load(std::memory_order_relaxed) == nullptr;
+      if (made) process.futexes.store(::new (place) futex_table, std::memory_order_release);
+      table = process.futexes.load(std::memory_order_relaxed);
+    }
+    if (made) at_fork(nullptr, nullptr, [] { ::new (place) futex_table; });
+  }
+  return table->buckets[scatter(address_of(word)) >> 56];
+}
+
+inline void futex_wait(const futex_word& word, std::uint32_t expected, deadline until) noexcept {
+  auto& [mutex, changed] = futex_bucket(&word);
+  std::unique_lock lock{mutex};
+  if (word.load(std::memory_order_relaxed) != expected) return;
+  if (until.never()) return changed.wait(lock);
+  // A day at a time, since some standard libraries overflow on distant deadlines.
+  const nanos limit = clock_now(until.clock) + 86'400'000 * millisecond;
+  const std::chrono::nanoseconds at{until.at < limit ? until.at : limit};
+  if (until.clock == clock_kind::wall) {
+    using wall = std::chrono::system_clock;
+    changed.wait_until(lock, wall::time_point(std::chrono::ceil<wall::duration>(at)));
+  } else {
+    using steady = std::chrono::steady_clock;
+    changed.wait_until(lock, steady::time_point(std::chrono::ceil<steady::duration>(at)));
+  }
+}
+
+inline void futex_wake(const futex_word* word) noexcept {
+  auto& [mutex, changed] = futex_bucket(word);
+  const std::lock_guard guard{mutex};
+  changed.notify_all();
+}
+
+#endif
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

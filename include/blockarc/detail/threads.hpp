@@ -1,0 +1,106 @@
+// Starting threads, and what the system can tell about them.
+#pragma once
+
+#include <blockarc/detail/errors.hpp>
+
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+#include <new>
+#include <system_error>
+#include <thread>
+
+#if BLOCKARC_DETAIL_POSIX
+#include <fcntl.h>
+#include <pthread.h>
+#include <unistd.h>
+#include <csignal>
+#endif
+#ifdef __linux__
+#include <sys/syscall.h>
+#endif
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+enum class thread_role : unsigned char {
+  worker,   // Blocks no signal, since a process that a task spawns would inherit the mask.
+  service,  // Runs no task, and blocks every signal.
+};
+
+/// Runs `Main(*argument)` on a new, detached thread. Returns 0 or an errno value.
+template <auto Main, thread_role Role, class T>
+int start_thread(T* argument) noexcept {
+#if BLOCKARC_DETAIL_POSIX
+  const auto entry = [](void* erased) -> void* {
+    sigset_t mask;
+    if (Role == thread_role::worker ? sigemptyset(&mask) == 0 : sigfillset(&mask) == 0) {
+      ::pthread_sigmask(SIG_SETMASK, &mask, nullptr);
+    }
+    Main(*static_cast<T*>(erased));
+    return nullptr;
+  };
+  pthread_t thread{};
+  const int error = ::pthread_create(&thread, nullptr, entry, argument);
+  if (error == 0) ::pthread_detach(thread);
+  return error;
+#else
+  int error = 0;
+  attempt([&] { std::thread([argument] { Main(*argument); }).detach(); }, [&] { error = EAGAIN; });
+  return error;
+#endif
+}
+
+[[noreturn]] BLOCKARC_COLD inline void fail_to_start(int error) {
+  if (error == ENOMEM) fail(std::bad_alloc());
+  fail(std::system_error(error, std::generic_category(), "blockarc cannot start a thread"));
+}
+
+#ifdef __linux__
+
+/// Reads the start of a small file into `text`, terminated. False if there is nothing.
+template <std::size_t Size>
+bool read_small_file(const char* path, char (&text)[Size]) noexcept {
+  const int descriptor = ::open(path, O_RDONLY | O_CLOEXEC);
+  const auto length = descriptor < 0 ? -1 : ::read(descriptor, text, Size - 1);
+  if (descriptor >= 0) ::close(descriptor);
+  text[length > 0 ? length : 0] = '\0';
+  return length > 0;
+}
+
+using system_thread = long;
+
+inline system_thread this_system_thread() noexcept { return ::syscall(SYS_gettid); }
+inline bool is_initial_thread() noexcept { return this_system_thread() == ::getpid(); }
+
+#else
+
+using system_thread = long;
+
+inline system_thread this_system_thread() noexcept { return 0; }
+
+inline const std::thread::id initial_thread = std::this_thread::get_id();
+
+// Before `initial_thread` is set, static initialisation is still going on, on that very thread.
+inline bool is_initial_thread() noexcept {
+  return initial_thread == std::thread::id() || initial_thread == std::this_thread::get_id();
+}
+
+#endif
+
+enum class thread_status : unsigned char { runnable, blocked, unknown };
+
+/// A thread that is only waiting for a processor is runnable, which CPU time would not show.
+inline thread_status status_of([[maybe_unused]] system_thread thread) noexcept {
+#ifdef __linux__
+  char text[128];
+  std::snprintf(text, sizeof text, "/proc/self/task/%ld/stat", thread);
+  // "pid (name) S ...", where the name may hold parentheses of its own.
+  const char* name_end = read_small_file(text, text) ? std::strrchr(text, ')') : nullptr;
+  if (name_end != nullptr && name_end[1] != '\0') {
+    return name_end[2] == 'R' ? thread_status::runnable : thread_status::blocked;
+  }
+#endif
+  return thread_status::unknown;
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,112 @@
+// apply: the caller works through the indices, and workers join in if they come in time.
+#pragma once
+
+#include <blockarc/dispatch/core/closure_task.hpp>
+#include <blockarc/dispatch/core/sync.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <exception>
+#include <optional>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+/// Called with a half-open range of indices.
+using range_body = function_ref<std::size_t, std::size_t>;
+
+/// Counted, because a helper's task may start long after the call has returned.
+class apply_job final : public object {
+ public:
+  apply_job(std::size_t count, std::size_t threads, range_body body) noexcept
+      : count_(count), threads_(threads), body_(body) {}
+
+  void help() noexcept {
+    std::size_t inside = inside_.load(std::memory_order_relaxed);
+    do {
+      if (inside == 0) return;
+    } while (!inside_.compare_exchange_weak(inside, inside + 1, std::memory_order_relaxed));
+    {
+      const frame_scope as_caller{*frames_, frames_};
+      const autorelease_pool pool;
+      work();
+    }
+    if (leave()) finished_.unpark();
+  }
+
+  void finish() {
+    work();
+    if (!leave()) sleep_on(finished_);
+    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+  }
+
+ private:
+  // Each takes a share of what is left: few claims at first, and small ones to even out the end.
+  void work() noexcept {
+    std::size_t first = next_.load(std::memory_order_relaxed);
+    while (first < count_) {
+      const std::size_t last = first + 1 + (count_ - first - 1) / (4 * threads_);
+      if (!next_.compare_exchange_weak(first, last, std::memory_order_relaxed)) continue;
+      attempt([&] { body_(first, last); },
+              [&] {
+                next_.store(count_, std::memory_order_relaxed);
+                if (!failed_.exchange(true, std::memory_order_relaxed)) {
+                  error_ = std::current_exception();
+                }
+              });
+      first = next_.load(std::memory_order_relaxed);
+    }
+  }
+
+  // Acquire-release, so that the last to leave has seen what all the others did.
+  bool leave() noexcept { return inside_.fetch_sub(1, std::memory_order_acq_rel) == 1; }
+
+  const std::size_t count_;
+  const std::size_t threads_;
+  const range_body body_;
+  const frame* const frames_ = this_thread().innermost_frame;
+  std::atomic<std::size_t> next_{0};
+  std::atomic<std::size_t> inside_{1};  // Threads at work. Nobody joins once it is 0.
+  std::atomic<bool> failed_{false};
+  std::exception_ptr error_;
+  parker finished_;
+};
+
+/// The caller is inside the queue.
+inline void apply_in_parallel(std::size_t count, range_body body) {
+  runtime& shared = this_runtime();
+  const frame* current = this_thread().innermost_frame;
+  const std::size_t width = shared.workers.limits().width;
+  const std::size_t threads = count < width ? count : width;
+  if (threads == 1 || serialised(current)) return body(0, count);
+
+  // Helpers must know that they keep the main thread waiting.
+  std::optional<frame_scope> main;
+  if (on_main_thread()) main.emplace(shared.main_frame);
+  const frame_scope still_current{*current};
+
+  const frame* root = current;
+  while (root->target != nullptr) root = root->target;
+  const strong<apply_job> job = make<apply_job>(count, threads, body);
+  // Help is optional: without memory or threads for it, the caller does everything.
+  attempt(
+      [&] {
+        prepare_to_accept(*root->queue);
+        for (std::size_t helper = 1; helper < threads; ++helper) {
+          root->queue->push(detail::make_task<task>([job] { job->help(); }));
+        }
+      },
+      [] {});
+  job->finish();
+}
+
+inline void apply(queue_state& queue, std::size_t count, range_body body) {
+  queue.check_usable();
+  if (count == 0) return;
+  if (const frame* held = held_by_caller(queue); held != nullptr && held->exclusive) {
+    const frame_scope current{*held};
+    return body(0, count);
+  }
+  sync_call::run(queue, false, [&] { apply_in_parallel(count, body); });
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,92 @@
+// A task that owns a callable.
+#pragma once
+
+#include <blockarc/arc/autorelease_pool.hpp>
+#include <blockarc/block/closure.hpp>
+#include <blockarc/dispatch/core/roots.hpp>
+#include <blockarc/dispatch/core/slab.hpp>
+
+#include <memory>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+/// A callable that a queue can keep and run.
+template <class F>
+concept task_body = keepable_as<F, void>;
+
+/// Runs user code for the current queue. What escapes it goes to the exception handler.
+template <class F>
+void run_reporting(F&& body) noexcept {
+  attempt(body, [] { report_exception(this_thread().innermost_frame->queue->label()); });
+}
+
+/// A task that goes to its queue later: at a deadline, or when a group empties.
+struct addressed_task : task {
+  using task::task;
+
+  void deliver() noexcept {
+    // Taken out first: the task may be gone before push() returns.
+    const queue_pin queue = std::move(destination);
+    queue->push(this);
+  }
+
+  queue_pin destination;
+};
+
+/// `Header` is a kind of task. If it has an `epilogue()`, that gives what to call last of all.
+template <class Header, class F>
+struct closure_task final : Header {
+  template <class G>
+  closure_task(std::in_place_t /*tag*/, G&& source)
+      : Header(perform), closure(std::forward<G>(source)) {}
+  closure_task(const closure_task&) = delete;
+  closure_task& operator=(const closure_task&) = delete;
+  ~closure_task() = default;
+
+  static void perform(task* erased) noexcept {
+    auto* job = static_cast<closure_task*>(erased);
+    if constexpr (requires { job->epilogue(); }) {
+      const auto epilogue = job->epilogue();
+      job->run_and_dispose();
+      epilogue();
+    } else {
+      job->run_and_dispose();
+    }
+  }
+
+  void run_and_dispose() noexcept {
+    const autorelease_pool pool;
+    detail::run_reporting([this] { detail::invoke_as<void>(closure); });
+    const task_memory<closure_task> memory{this, this->slab_offset};
+    std::destroy_at(this);
+    memory.free();
+  }
+
+  F closure;
+};
+
+template <class F>
+void check_not_null(const F& f) {
+  if (detail::is_null(f)) [[unlikely]] {
+    refuse({"a task cannot be a null block or function"});
+  }
+}
+
+template <class Header, class F>
+Header* make_task(F&& f) {
+  detail::check_not_null(f);
+  using node = closure_task<Header, kept_t<F>>;
+  // One that may wait for long would keep a whole slab.
+  const auto memory = std::is_same_v<Header, addressed_task> ? task_memory<node>::alone()
+                                                             : task_memory<node>::packed();
+  scope_exit undo{[&] { memory.free(); }};
+  auto* made = ::new (memory.address) node(std::in_place, detail::keepable(std::forward<F>(f)));
+  undo.dismiss();
+  made->slab_offset = memory.slab_offset;
+  return made;
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

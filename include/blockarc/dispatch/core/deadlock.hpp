@@ -1,0 +1,119 @@
+// Finding syncs that wait for each other.
+//
+// A sync that holds anything lists itself while it sleeps. It waits for another if that one holds
+// a queue that it has yet to enter, in a way that shuts it out. Only sleeping threads can form a
+// cycle, and their frames do not change, so the one that arrives last sees all of it.
+#pragma once
+
+#include <blockarc/dispatch/core/roots.hpp>
+#include <blockarc/dispatch/core/waiting.hpp>
+
+#include <mutex>
+#include <string>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+/// The frame in which a thread holds `queue`. The main thread always holds the main queue, since
+/// nothing else can serve it.
+inline const frame* holding_frame(const frame* stack, bool is_main_thread,
+                                  const queue_state& queue) noexcept {
+  if (is_main_thread && queue.role() == queue_role::main) return &this_runtime().main_frame;
+  return queue.role() == queue_role::global ? nullptr : find_frame(stack, queue);
+}
+
+inline const frame* held_by_caller(const queue_state& queue) noexcept {
+  return holding_frame(this_thread().innermost_frame, on_main_thread(), queue);
+}
+
+/// `wanted` is the queue that the sync named; `held` is that or a target of it.
+[[noreturn]] BLOCKARC_COLD inline void refuse_self_sync(const queue_state& wanted,
+                                                        const queue_state& held,
+                                                        const frame* origin) {
+  refuse<dispatch::deadlock_error>({"deadlock: sync onto ", describe(wanted),
+                                    origin != nullptr ? " from " + describe(*origin->queue) : "",
+                                    ", while the caller holds ", describe(held)});
+}
+
+struct blocked_sync {
+  blocked_sync(queue_state& awaited, const sync_waiter& place) noexcept
+      : queue(awaited), waiter(place) {}
+  blocked_sync(const blocked_sync&) = delete;
+  blocked_sync& operator=(const blocked_sync&) = delete;
+
+  ~blocked_sync() {
+    if (!listed) return;
+    const std::lock_guard guard{this_runtime().graph_lock};
+    *link = next;
+    if (next != nullptr) next->link = link;
+  }
+
+  /// Lists this sync, or throws deadlock_error if it would close a cycle.
+  void enlist(const queue_state& wanted, const frame* origin) {
+    const bool holds_nothing = frames == nullptr || (frames->queue->role() == queue_role::global &&
+                                                     frames->outer == nullptr);
+    if (holds_nothing && !is_main_thread) return;
+    runtime& shared = this_runtime();
+    const std::lock_guard guard{shared.graph_lock};
+    if (const queue_state* held = obstacle_held_by(*this)) {
+      refuse_self_sync(wanted, *held, origin);
+    }
+    for (blocked_sync* each = shared.blocked_syncs; each != nullptr; each = each->next) {
+      each->visited = false;
+    }
+    if (leads_to(*this)) {
+      std::string cycle;
+      for (const blocked_sync* each = this; each != nullptr; each = each->waits_for) {
+        cycle += (each == this ? "" : ", whose holder waits for ") + describe(*each->obstacle);
+      }
+      refuse<dispatch::deadlock_error>({"deadlock: sync onto ", describe(wanted), " waits for ",
+                                        cycle, ", which the caller holds"});
+    }
+    listed = true;
+    link = &shared.blocked_syncs;
+    next = std::exchange(*link, this);
+    if (next != nullptr) next->link = &next;
+  }
+
+  /// A queue that this sync has yet to enter, and cannot while `other` sleeps.
+  [[nodiscard]] const queue_state* obstacle_held_by(const blocked_sync& other) const noexcept {
+    for (queue_state* each = &queue; each != nullptr; each = each->frozen_target()) {
+      const frame* held = holding_frame(other.frames, other.is_main_thread, *each);
+      if (held == nullptr) continue;
+      const bool first = each == &queue;
+      // What this sync already shares, it enters again without waiting.
+      if (!held->exclusive && !first && find_frame(frames, *each) != nullptr) continue;
+      if (first && queue.has_admitted(waiter)) continue;
+      if (held->exclusive || each->has_barrier()) return each;
+    }
+    return nullptr;
+  }
+
+  /// Depth first. On success, `waits_for` and `obstacle` trace the path.
+  bool leads_to(const blocked_sync& goal) noexcept {
+    visited = true;
+    waits_for = nullptr;
+    if (this != &goal && (obstacle = obstacle_held_by(goal)) != nullptr) return true;
+    for (waits_for = this_runtime().blocked_syncs; waits_for != nullptr;
+         waits_for = waits_for->next) {
+      if (waits_for->visited) continue;
+      obstacle = obstacle_held_by(*waits_for);
+      if (obstacle != nullptr && waits_for->leads_to(goal)) return true;
+    }
+    return false;
+  }
+
+  queue_state& queue;
+  const sync_waiter& waiter;
+  const frame* const frames = this_thread().innermost_frame;
+  const bool is_main_thread = on_main_thread();
+  bool listed = false;
+
+  // Guarded by the graph lock.
+  blocked_sync* next = nullptr;
+  blocked_sync** link = nullptr;
+  blocked_sync* waits_for = nullptr;
+  const queue_state* obstacle = nullptr;
+  bool visited = false;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

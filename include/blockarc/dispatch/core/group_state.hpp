@@ -1,0 +1,123 @@
+// A count of unfinished work, and those who wait for it to reach zero.
+//
+// The count reaches zero only under the lock, in the same step that takes the waiters, so entering
+// again at once cannot make them miss it. While it is above zero the group retains itself.
+// Leaving is acquire-release, so that whoever sees zero, with acquire, sees all of the work.
+#pragma once
+
+#include <blockarc/dispatch/core/closure_task.hpp>
+#include <blockarc/dispatch/core/waiting.hpp>
+
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class group_state : public object {
+ public:
+  // Counted apart, so that an extra leave() is refused then and there, and not when a task ends.
+  static constexpr std::uint64_t automatic = 1;
+  static constexpr std::uint64_t manual = std::uint64_t{1} << 32;
+
+  void check_usable() { stamp_.check("this group or work item"); }
+
+  void enter(std::uint64_t unit = automatic) noexcept {
+    if (count_.fetch_add(unit, std::memory_order_relaxed) == 0) retain_object(this);
+  }
+
+  /// False if there is no manual entry to match.
+  bool leave(std::uint64_t unit = automatic) noexcept {
+    std::uint64_t count = count_.load(std::memory_order_relaxed);
+    for (;;) {
+      if (count < unit) return false;
+      if (count == unit
+              ? leave_last(count)
+              : count_.compare_exchange_weak(count, count - unit, std::memory_order_acq_rel,
+                                             std::memory_order_relaxed)) {
+        return true;
+      }
+    }
+  }
+
+  bool wait(deadline until) {
+    if (empty()) return true;
+    check_usable();
+    const strong<group_state> alive = this;  // The work may destroy the caller's handle.
+    sleeper me;
+    std::unique_lock lock{lock_};
+    if (empty()) return true;
+    const std::uint64_t round = round_;
+    sleepers_.add(me);
+    lock.unlock();
+    bool woken = false;
+    {
+      const scope_exit give_up{[&] { woken = woken || !withdraw(me, round); }};
+      woken = sleep_on(me.wakeup, until);
+    }
+    return woken;
+  }
+
+  /// Delivers `item` once the count is zero.
+  void notify(addressed_task* item) noexcept {
+    {
+      const spin_guard guard{lock_};
+      if (!empty()) return notifications_.push(item);
+    }
+    item->deliver();
+  }
+
+ private:
+  [[nodiscard]] bool empty() const noexcept { return count_.load(std::memory_order_acquire) == 0; }
+
+  /// False if the count is no longer `count`, which is then updated.
+  BLOCKARC_NOINLINE bool leave_last(std::uint64_t& count) noexcept {
+    if (stamp_.inherited()) return true;
+    std::unique_lock lock{lock_};
+    if (!count_.compare_exchange_strong(count, 0, std::memory_order_acq_rel,
+                                        std::memory_order_relaxed)) {
+      return false;
+    }
+    ++round_;
+    const sleeper_list woken = std::exchange(sleepers_, {});
+    task_list due = std::move(notifications_);
+    lock.unlock();
+    while (!due.empty()) static_cast<addressed_task*>(due.pop())->deliver();
+    woken.wake_all();
+    release_object(this);
+    return true;
+  }
+
+  /// False if the count reached zero after all; the notice is then on its way, and is awaited.
+  bool withdraw(sleeper& me, std::uint64_t round) noexcept {
+    {
+      const spin_guard guard{lock_};
+      if (round == round_) {
+        sleepers_.remove(me);
+        return true;
+      }
+    }
+    me.wakeup.park();
+    return false;
+  }
+
+  std::atomic<std::uint64_t> count_{0};
+  fork_stamp stamp_;
+  spin_lock lock_;           // Guards the rest.
+  std::uint64_t round_ = 0;  // How often the count has reached zero.
+  sleeper_list sleepers_;
+  task_list notifications_;
+};
+
+struct grouped_task : task {
+  using task::task;
+
+  [[nodiscard]] auto epilogue() const noexcept {
+    return [entered = group] { entered->leave(); };
+  }
+
+  group_state* group = nullptr;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

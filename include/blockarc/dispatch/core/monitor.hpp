@@ -1,0 +1,114 @@
+// The thread that looks at the pool every millisecond while tasks are left waiting, and otherwise
+// sleeps without a timeout. Each look:
+//
+//   1. asks the system about workers that have been slow, and marks them BLOCKED or RUNNING;
+//   2. stops counting WAITING workers whose line has stopped moving;
+//   3. if no task has been taken since the last look, asks busy queues to end their turn, and if
+//      none has for 50 ms, gives a serial queue a DEDICATED worker;
+//   4. calls staff(), which replaces the workers that no longer count.
+#pragma once
+
+#include <blockarc/dispatch/core/pool.hpp>
+
+#include <mutex>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class monitor {
+ public:
+  static void main(pool& watched) noexcept { monitor(watched).run(); }
+
+ private:
+  static constexpr unsigned starvation_ticks = 50;
+  static constexpr unsigned ticks_before_sleep = 4;
+
+  explicit monitor(pool& watched) noexcept : pool_(watched), lock_(watched.lock_) {
+    pool_.monitor_exists_ = true;
+  }
+
+  [[noreturn]] void run() noexcept {
+    for (unsigned empty_ticks = 0;; ++tick_) {
+      const unsigned dequeued = pool_.dequeued_;
+      const bool was_pending = !pool_.pending_.empty();
+      const bool sleep = !was_pending && empty_ticks >= ticks_before_sleep;
+      if (sleep) pool_.monitor_ = pool::monitor_state::asleep;
+      // Nothing can be done for a pool that has been at its limit for long, so look less often.
+      const bool hopeless = stalled_ticks_ > 2 * starvation_ticks && !pool_.can_grow();
+      lock_.unlock();
+      pool_.monitor_wakeup_.park(sleep ? deadline{}
+                                       : deadline::in((hopeless ? 16 : 1) * millisecond));
+      lock_.lock();
+
+      pool_.start_failed_ = false;
+      const bool moved = pool_.dequeued_ != dequeued;
+      stalled_ticks_ = was_pending && !moved ? stalled_ticks_ + 1 : 0;
+      empty_ticks = pool_.pending_.empty() && !sleep ? empty_ticks + 1 : 0;
+      if (!pool_.pending_.empty() && !sleep) look();
+    }
+  }
+
+  void look() noexcept {
+    const bool starved = stalled_ticks_ != 0 && stalled_ticks_ % starvation_ticks == 0;
+    unsigned index = 0;
+    for (worker* each = pool_.records_; each != nullptr; each = each->next_record) {
+      if (each->in_line != nullptr && (starved || pool_.stuck(*each->in_line))) {
+        pool_.leave_line(*each);
+      }
+      // There may be hundreds of BLOCKED ones, so only a sixteenth of them are asked about.
+      const bool suspect = each->state == activity::running
+                               ? !each->searching && each->taken < 4
+                               : each->state == activity::blocked && (tick_ + ++index) % 16 == 0;
+      each->taken = 0;
+      if (suspect) probe(*each);
+    }
+    if (pool_.pending_.empty()) return;
+
+    if (stalled_ticks_ != 0) {
+      pool_.demand_.store(pool::demand::overdue, std::memory_order_relaxed);
+      pool_.eager_posts_ = 256;
+    }
+    pool_.carry_out(lock_, pool_.staff());
+    lock_.lock();
+    if (starved && pool_.searching_ == 0) dedicate();
+  }
+
+  void probe(worker& suspect) noexcept {
+    const activity before = suspect.state;
+    const system_thread thread = suspect.thread;
+    ++suspect.ticks_on_task;
+    lock_.unlock();
+    const thread_status status = status_of(thread);
+    lock_.lock();
+    // It may have moved on meanwhile.
+    if (suspect.state != before || suspect.ticks_on_task == 0) return;
+    if (status == thread_status::runnable) {
+      pool_.set_state(suspect, activity::running);
+    } else if (status == thread_status::blocked || suspect.ticks_on_task > starvation_ticks) {
+      // Where the system cannot tell, a long task has to be taken for a blocked one.
+      pool_.set_state(suspect, activity::blocked);
+    }
+  }
+
+  void dedicate() noexcept {
+    if (pool_.idle_ == nullptr && !pool_.can_grow()) return;
+    const run_queue::entry turn = pool_.pending_.pop_serial_work();
+    if (turn.item == nullptr) return;
+    pool_.taken_from_pending();
+    pool_.carry_out(lock_, pool_.recruit(turn));
+    lock_.lock();
+  }
+
+  pool& pool_;
+  std::unique_lock<spin_lock> lock_;
+  unsigned tick_ = 0;
+  unsigned stalled_ticks_ = 0;  // Looks in a row at which tasks waited and none had been taken.
+};
+
+// Without a monitor the pool still runs what it has accepted, and each watch() tries again.
+inline void pool::start_monitor() noexcept {
+  if (start_thread<&monitor::main, thread_role::service>(this) == 0) return;
+  const spin_guard guard{lock_};
+  monitor_ = monitor_state::absent;
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

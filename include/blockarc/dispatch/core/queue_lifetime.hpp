@@ -1,0 +1,169 @@
+// What keeps a queue alive, and what changes its settings. queue_state.hpp has the rules.
+#pragma once
+
+#include <blockarc/dispatch/core/queue_state.hpp>
+
+#include <memory>
+#include <mutex>
+#include <string>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+inline std::string describe(const queue_state& queue) { return "queue \"" + queue.label() + '"'; }
+
+inline void queue_state::pin() noexcept {
+  if (!is_root()) pins_.fetch_add(1, std::memory_order_relaxed);
+}
+
+inline void queue_state::unpin() noexcept {
+  if (drop_pin()) destroy(this);
+}
+
+/// Whether the queue is now to be freed. One inherited through fork() is left alone: its lock may
+/// be held for good.
+inline bool queue_state::drop_pin() noexcept {
+  if (is_root() || stamp_.inherited()) return false;
+  const spin_guard guard{lock_};
+  pins_.fetch_sub(1, std::memory_order_relaxed);
+  return unused();
+}
+
+// A loop, since a chain of targets may be long.
+inline void queue_state::destroy(queue_state* unused) noexcept {
+  do {
+    delete std::exchange(unused, unused->target_);
+  } while (unused->drop_pin());
+}
+
+// A task can get a handle to its current queue after the last one has gone.
+inline void queue_state::add_handle() noexcept {
+  if (!is_root() && handles_.fetch_add(1, std::memory_order_relaxed) == 0) pin();
+}
+
+inline void queue_state::drop_handle() noexcept {
+  // Acquire-release, so that all use of the handles precedes the freeing.
+  if (is_root() || handles_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
+  if (stamp_.inherited()) return;
+  std::unique_lock lock{lock_};
+  pins_.fetch_sub(1, std::memory_order_relaxed);
+  if (handles_.load(std::memory_order_relaxed) == 0) suspensions_ = 0;  // Nobody could resume it.
+  settle(lock, admit_readers());
+}
+
+inline void queue_state::suspend() {
+  if (is_root()) refuse({"cannot suspend ", describe(*this), ": it is a main or global queue"});
+  check_usable();
+  const spin_guard guard{lock_};
+  ++suspensions_;
+  if (exclusive_ || sharers_ != 0) {
+    this_runtime().interruptions.fetch_add(1, std::memory_order_relaxed);
+  }
+}
+
+inline void queue_state::resume() {
+  check_usable();
+  std::unique_lock lock{lock_};
+  if (suspensions_ == 0) {
+    lock.unlock();
+    refuse({"unbalanced resume of ", describe(*this), ", which is not suspended"});
+  }
+  --suspensions_;
+  settle(lock, admit_readers());
+}
+
+inline void queue_state::set_target(queue_state& target) {
+  if (is_root()) refuse({"cannot retarget ", describe(*this), ": it is a main or global queue"});
+  check_usable();
+  target.check_usable();
+  auto spare = std::make_unique<spare_turn>(*this);
+  std::unique_lock frozen{this_runtime().graph_lock};
+  for (const queue_state* each = &target; each != nullptr; each = each->target_) {
+    if (each != this) continue;
+    frozen.unlock();
+    refuse({"cannot make ", describe(target), " the target of ", describe(*this),
+            ": that would form a cycle"});
+  }
+  std::unique_lock lock{lock_};
+  if (&target == target_) return;
+  target.pin();
+  queue_state* former = std::exchange(target_, &target);
+  frozen.unlock();
+  // The turn cannot be fetched back from the former target, so it is disowned, and given a pin.
+  if (std::exchange(scheduled_, false)) {
+    pin();
+    spare->serial_work.store(serial_work.load(std::memory_order_relaxed),
+                             std::memory_order_relaxed);
+    turn_ = spare.release();
+  }
+  if (exclusive_ || sharers_ != 0) {
+    this_runtime().interruptions.fetch_add(1, std::memory_order_relaxed);
+  }
+  settle(lock);
+  former->unpin();
+}
+
+inline queue_state& queue_state::pinned_target() noexcept {
+  const spin_guard guard{lock_};
+  target_->pin();
+  return *target_;
+}
+
+/// The object that carries the queue's specific values, made with `create` if there is none yet.
+inline object* queue_state::specifics(id (*create)()) {
+  for (id fresh;; fresh = create()) {
+    const spin_guard guard{lock_};
+    if (!specifics_) specifics_.swap(fresh);
+    if (specifics_ || create == nullptr) return specifics_.get();
+  }
+}
+
+// Work cannot be refused on its way up the chain, so the whole chain is checked on first use.
+inline void queue_state::claim_chain() {
+  const std::lock_guard frozen{this_runtime().graph_lock};
+  for (queue_state* each = this; each != nullptr; each = each->target_) {
+    if (each->stamp_.inherited()) each->stamp_.check(describe(*each));
+  }
+  for (queue_state* each = this; each != nullptr; each = each->target_) each->stamp_.renew();
+}
+
+inline void queue_state::lock_for_fork() noexcept { lock_.lock(); }
+
+/// For a root queue, which a child goes on using. It keeps the main queue's tasks, but not the
+/// syncs and turns of threads and queues that stay with the parent.
+inline void queue_state::unlock_after_fork(bool in_child) noexcept {
+  if (in_child) {
+    stamp_.renew();
+    task_list dropped;
+    items_.extract(
+        dropped, [](const task& each) { return each.kind != task_kind::work; },
+        [](const task& /*each*/) { return false; });
+    waiters_ = 0;
+    exclusive_ = exclusive_ && find_frame(this_thread().innermost_frame, *this) != nullptr;
+  }
+  lock_.unlock();
+}
+
+/// Keeps a queue alive without being a handle: it does not keep the queue suspended.
+class queue_pin {
+ public:
+  queue_pin() noexcept = default;
+  explicit queue_pin(queue_state& queue) noexcept : queue_(&queue) { queue.pin(); }
+  queue_pin(adopt_t /*tag*/, queue_state& pinned) noexcept : queue_(&pinned) {}
+  queue_pin(queue_pin&& other) noexcept : queue_(std::exchange(other.queue_, nullptr)) {}
+  queue_pin& operator=(queue_pin other) noexcept {
+    std::swap(queue_, other.queue_);
+    return *this;
+  }
+  ~queue_pin() {
+    if (queue_ != nullptr) queue_->unpin();
+  }
+
+  queue_state& operator*() const noexcept { return *queue_; }
+  queue_state* operator->() const noexcept { return queue_; }
+
+ private:
+  queue_state* queue_ = nullptr;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

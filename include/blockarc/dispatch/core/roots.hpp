@@ -1,0 +1,89 @@
+// Making the runtime with its main and global queues, and renewing it in a forked child.
+#pragma once
+
+#include <blockarc/dispatch/core/queue_lifetime.hpp>
+#include <blockarc/dispatch/core/queue_turn.hpp>
+
+#include <memory>
+#include <new>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+inline constexpr unsigned default_priority = 1;
+
+struct runtime_with_roots : runtime {
+  runtime_with_roots() : runtime(available_processors()) {
+    for (unsigned each = 0; each < priority_count; ++each) {
+      global_frames[each].queue = &roots[each];
+    }
+    main_frame = {.queue = &roots[priority_count], .exclusive = true};
+  }
+
+  queue_state roots[priority_count + 1] = {
+      {queue_role::global, "global.high", nullptr, 0},
+      {queue_role::global, "global.normal", nullptr, 1},
+      {queue_role::global, "global.low", nullptr, 2},
+      {queue_role::global, "global.background", nullptr, 3},
+      {queue_role::main, "main", nullptr},
+  };
+};
+
+template <class Visit>
+void for_each_root(Visit visit) noexcept {
+  for (queue_state& root : static_cast<runtime_with_roots&>(this_runtime()).roots) visit(root);
+}
+
+// The child has only the thread that forked, which becomes its main thread. What the pool and the
+// timers held stays with the parent, and is abandoned here without being looked at.
+inline void renew_runtime_in_child() noexcept {
+  runtime& shared = this_runtime();
+  for_each_root([](queue_state& root) { root.unlock_after_fork(true); });
+  std::construct_at(&shared.workers, shared.workers.limits_in_child(), shared.processors,
+                    shared.global_frames);
+  std::construct_at(&shared.steady_timers, clock_kind::steady);
+  std::construct_at(&shared.wall_timers, clock_kind::wall);
+  std::construct_at(&shared.main_wakeup);
+  std::construct_at(&shared.graph_lock);
+  shared.blocked_syncs = nullptr;
+  shared.main_waker.after_fork();
+  shared.exception_handler.after_fork();
+  shared.main_thread.store(initial_thread_number, std::memory_order_relaxed);
+  this_thread().serial_number = initial_thread_number;
+  this_thread().as_worker = nullptr;
+}
+
+BLOCKARC_COLD inline runtime& make_runtime() {
+  auto fresh = std::make_unique<runtime_with_roots>();
+  runtime* other = nullptr;
+  if (!this_process().dispatch.compare_exchange_strong(
+          other, fresh.get(), std::memory_order_acq_rel, std::memory_order_acquire)) {
+    return *other;
+  }
+  install_fork_handlers();  // First, so that the child's generation goes up before it is renewed.
+  at_fork([] { for_each_root([](queue_state& root) { root.lock_for_fork(); }); },
+          [] { for_each_root([](queue_state& root) { root.unlock_after_fork(false); }); },
+          renew_runtime_in_child);
+  return *fresh.release();
+}
+
+/// Starts no thread.
+inline runtime& ensure_runtime() {
+  runtime* started = runtime_if_started();
+  return started != nullptr ? *started : make_runtime();
+}
+
+/// The frame of the current queue: that of the running task, or the main queue's on the main
+/// thread. Null on any other thread.
+inline const frame* current_frame() {
+  if (const frame* innermost = this_thread().innermost_frame) return innermost;
+  const runtime& shared = ensure_runtime();
+  return on_main_thread() ? &shared.main_frame : nullptr;
+}
+
+/// To be called before accepting work for `queue`. Throws if it could not be run.
+inline void prepare_to_accept(queue_state& queue) {
+  queue.check_usable();
+  if (queue.role() != queue_role::main) this_runtime().workers.ensure_worker();
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,185 @@
+// What all sources share: merging events into one handler call at a time, and cancellation.
+//
+// The state is its own task. `busy_` says that the task is queued or running, or that start() is;
+// whoever clears it looks again whether there is something to deliver. So the hooks and the
+// handlers of one source never overlap, on a concurrent queue either, and no wake() is lost.
+//
+//   inactive --start()--> active: [wake() -> collect() -> event handler -> rearm()]*
+//   any state --cancel--> stop() (if started) -> cancel handler -> handlers released
+#pragma once
+
+#include <blockarc/dispatch/core/closure_task.hpp>
+#include <blockarc/dispatch/core/roots.hpp>
+
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class source_state : public object, task {
+ public:
+  explicit source_state(queue_state& queue) : task(perform), queue_(queue) {
+    prepare_to_accept(queue);
+    stamp_.renew();
+  }
+
+  void check_usable() { stamp_.check("this source"); }
+
+  void set_event_handler(Block<void(std::uint64_t)> handler) {
+    change([&] {
+      if (!cancelled_) on_event_.swap(handler);
+    });
+  }
+
+  /// One that comes after the cancellation has been delivered still runs.
+  void set_cancel_handler(Block<void()> handler) {
+    change([&] {
+      if (handler) cancellation_delivered_ = false;
+      on_cancel_.swap(handler);
+    });
+  }
+
+  void activate() {
+    check_usable();
+    {
+      const spin_guard guard{lock_};
+      if (active_ || busy_ || cancelled_) return;
+      busy_ = true;
+    }
+    bool started = false;
+    const scope_exit done{[&] {
+      std::unique_lock lock{lock_};
+      active_ = started;
+      busy_ = false;
+      settle(lock);
+    }};
+    start();
+    started = true;
+  }
+
+  void suspend() {
+    change([&] { ++suspensions_; });
+  }
+
+  void resume() {
+    bool balanced = false;
+    change([&] {
+      balanced = suspensions_ != 0;
+      if (balanced) --suspensions_;
+    });
+    if (!balanced) {
+      refuse({"unbalanced resume of a source on ", describe(*queue_), ", which is not suspended"});
+    }
+  }
+
+  void cancel() noexcept {
+    if (stamp_.inherited()) return;
+    std::unique_lock lock{lock_};
+    cancelled_ = true;
+    settle(lock);
+  }
+
+  [[nodiscard]] bool is_cancelled() {
+    check_usable();
+    const spin_guard guard{lock_};
+    return cancelled_;
+  }
+
+  /// Says that collect() may have something. From any thread that holds a reference.
+  void wake() noexcept {
+    std::unique_lock lock{lock_};
+    woken_ = true;
+    settle(lock);
+  }
+
+ protected:
+  /// Begins to watch. If it throws, the source stays inactive.
+  virtual void start() {}
+  /// On the queue: takes the handler's argument, or nothing if there turns out to be no event.
+  virtual std::optional<std::uint64_t> collect() noexcept = 0;
+  /// On the queue, after each collect() and the handler call that followed it.
+  virtual void rearm() noexcept {}
+  /// On the queue, before the cancel handler: stops watching.
+  virtual void stop() noexcept {}
+
+ private:
+  template <class Change>
+  void change(Change apply) {
+    check_usable();
+    std::unique_lock lock{lock_};
+    apply();
+    settle(lock);
+  }
+
+  [[nodiscard]] bool has_event() const noexcept {
+    return woken_ && active_ && suspensions_ == 0 && on_event_;
+  }
+
+  /// Unlocks, and queues the task if there is something to deliver.
+  void settle(std::unique_lock<spin_lock>& lock) noexcept {
+    const bool post = !busy_ && (cancelled_ ? !cancellation_delivered_ : has_event());
+    if (post) {
+      busy_ = true;
+      retain_object(this);
+    }
+    queue_state& queue = *queue_;
+    lock.unlock();
+    if (post) queue.push(this);
+  }
+
+  static void perform(task* erased) noexcept {
+    const strong<source_state> source{adopt, static_cast<source_state*>(erased)};
+    {
+      const autorelease_pool pool;
+      source->deliver();
+    }
+    std::unique_lock lock{source->lock_};
+    source->busy_ = false;
+    source->settle(lock);
+  }
+
+  void deliver() noexcept {
+    std::unique_lock lock{lock_};
+    if (cancelled_) {
+      cancellation_delivered_ = true;
+      const bool started = std::exchange(active_, false);
+      const auto event_handler = std::move(on_event_);
+      const auto cancel_handler = std::move(on_cancel_);
+      lock.unlock();
+      if (started) stop();
+      if (cancel_handler) run_reporting(cancel_handler);
+    } else if (has_event()) {
+      woken_ = false;
+      const auto handler = on_event_;  // The handler may replace itself.
+      lock.unlock();
+      if (const auto value = collect()) run_reporting([&] { handler(*value); });
+      rearm();
+    }
+  }
+
+  const queue_pin queue_;
+  fork_stamp stamp_;
+  spin_lock lock_;  // Guards the rest.
+  bool active_ = false;
+  bool busy_ = false;
+  bool woken_ = false;
+  bool cancelled_ = false;
+  bool cancellation_delivered_ = false;
+  std::uint32_t suspensions_ = 0;
+  Block<void(std::uint64_t)> on_event_;
+  Block<void()> on_cancel_;
+};
+
+/// What the handles of a source share: it cancels the source when the last of them goes.
+struct source_owner final : object {
+  explicit source_owner(strong<source_state> owned) noexcept : state(std::move(owned)) {}
+  source_owner(const source_owner&) = delete;
+  source_owner& operator=(const source_owner&) = delete;
+  ~source_owner() override { state->cancel(); }
+
+  const strong<source_state> state;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,140 @@
+// A task that can be cancelled and waited for.
+//
+//   PENDING --run--> STARTED --> finished        Whoever moves it out of PENDING owns the closure,
+//      \------cancel-----------> finished        destroys it, and then finishes the item.
+//
+// The state is its own task and timer entry, so submitting it allocates nothing; the queue or the
+// timer has one count of it. It is also a group, entered until the item has finished.
+#pragma once
+
+#include <blockarc/dispatch/core/group_state.hpp>
+#include <blockarc/dispatch/core/roots.hpp>
+
+#include <atomic>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class work_state final : public group_state, addressed_task, timer_entry {
+ public:
+  explicit work_state(Block<void()> closure) noexcept
+      : addressed_task(perform), timer_entry(on_due), closure_(std::move(closure)) {
+    enter();
+  }
+
+  /// Counts as the one submission, and gives the task to submit. The item leaves `group`, if there
+  /// is one, when it finishes. Throws usage_error the second time.
+  addressed_task* claim(group_state* group = nullptr) {
+    mark_submitted(group);
+    retain_object(this);
+    return this;
+  }
+
+  /// Claims the item and runs it here. What it throws goes to the caller.
+  void call() {
+    mark_submitted(nullptr);
+    const strong<work_state> alive = this;
+    if (!start()) return;
+    const scope_exit done{[this] {
+      closure_.reset();
+      finish();
+    }};
+    closure_();
+  }
+
+  /// The caller holds a handle.
+  void submit_at(queue_state& queue, deadline when) {
+    prepare_to_accept(queue);
+    timer_service& timers = this_runtime().timers(when.clock);
+    timers.ensure_thread();
+    claim()->destination = queue_pin(queue);
+    std::unique_lock lock{lock_};
+    if (pending_) {
+      timers_ = &timers;
+      return timers.arm(*this, when.at);
+    }
+    lock.unlock();
+    drop_submission();
+  }
+
+  void cancel() {
+    check_usable();
+    cancelled_.store(true, std::memory_order_release);  // Pairs with is_cancelled().
+    // The closure may own the caller's handle.
+    const strong<work_state> alive = this;
+    if (!start()) return;
+    // Not PENDING any more, so `timers_` stays as it is.
+    if (timers_ != nullptr && timers_->disarm(*this)) drop_submission();
+    closure_.reset();
+    finish();
+  }
+
+  [[nodiscard]] bool is_cancelled() const noexcept {
+    return cancelled_.load(std::memory_order_acquire);
+  }
+
+  void add_handle() noexcept { handles_.fetch_add(1, std::memory_order_relaxed); }
+
+  /// An item that nobody can submit any more is finished, so that its notifications do not leak.
+  void drop_handle() noexcept {
+    // Acquire-release, so that a submission through another handle is seen here.
+    if (handles_.fetch_sub(1, std::memory_order_acq_rel) == 1 && !submitted_ && start()) {
+      closure_.reset();
+      finish();
+    }
+  }
+
+ private:
+  void mark_submitted(group_state* group) {
+    check_usable();
+    {
+      const spin_guard guard{lock_};
+      if (!std::exchange(submitted_, true)) {
+        if (group != nullptr && pending_) (group_ = group)->enter();
+        return;
+      }
+    }
+    refuse({"a work_item can be submitted or run only once"});
+  }
+
+  /// Leaves PENDING. False if somebody else has.
+  bool start() noexcept {
+    const spin_guard guard{lock_};
+    return std::exchange(pending_, false);
+  }
+
+  void finish() noexcept {
+    group_state* outer = group_;
+    leave();
+    if (outer != nullptr) outer->leave();
+  }
+
+  void drop_submission() noexcept {
+    destination = {};
+    release_object(this);
+  }
+
+  static void on_due(timer_entry* entry) noexcept { static_cast<work_state*>(entry)->deliver(); }
+
+  static void perform(task* erased) noexcept {
+    const strong<work_state> item{adopt, static_cast<work_state*>(erased)};
+    if (!item->start()) return;
+    {
+      const autorelease_pool pool;
+      run_reporting(item->closure_);
+      item->closure_.reset();
+    }
+    item->finish();
+  }
+
+  Block<void()> closure_;
+  std::atomic<std::uint32_t> handles_{1};
+  std::atomic<bool> cancelled_{false};
+  spin_lock lock_;  // Guards the rest. Taken before a timer's lock.
+  bool pending_ = true;
+  bool submitted_ = false;
+  group_state* group_ = nullptr;
+  timer_service* timers_ = nullptr;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,108 @@
+// Waiting for a set of tasks.
+#pragma once
+
+#include <blockarc/dispatch/core/group_state.hpp>
+#include <blockarc/dispatch/queue.hpp>
+
+#include <chrono>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::dispatch {
+
+/// One entry in a group, left when the token is destroyed or reset. A copy is a further entry.
+class [[nodiscard]] group_token {
+ public:
+  group_token() noexcept = default;
+  group_token(const group_token& other) noexcept : group_token(other.group_) {}
+  group_token(group_token&& other) noexcept : group_(std::exchange(other.group_, nullptr)) {}
+  group_token& operator=(group_token other) noexcept {
+    std::swap(group_, other.group_);
+    return *this;
+  }
+  ~group_token() { reset(); }
+
+  void reset() noexcept {
+    if (group_ != nullptr) std::exchange(group_, nullptr)->leave();
+  }
+
+ private:
+  friend class group;
+
+  explicit group_token(detail::group_state* entered) noexcept : group_(entered) {
+    if (group_ != nullptr) group_->enter();
+  }
+
+  detail::group_state* group_ = nullptr;
+};
+
+/// Counts unfinished work, and may be used again once it has emptied. A counted handle that is
+/// never null; all members are thread-safe. Pending work keeps the group alive.
+class group {
+ public:
+  using handle_tag = detail::handle_access;
+
+  group() : state_(make<detail::group_state>()) {}
+
+  /// Submits `f` to `target`. The group is left after the task's captures have been destroyed.
+  template <detail::task_body F>
+  void async(const queue& target, F&& f) const {
+    detail::queue_state& destination = detail::handle_access::state(target);
+    detail::group_state& state = *state_;
+    state.check_usable();
+    detail::prepare_to_accept(destination);
+    if constexpr (detail::is_work_item<F>) {
+      destination.push(detail::handle_access::state(f).claim(&state));
+    } else {
+      auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f));
+      item->group = &state;
+      state.enter();
+      destination.push(item);
+    }
+  }
+
+  void enter() const {
+    state_->check_usable();
+    state_->enter(detail::group_state::manual);
+  }
+
+  /// Throws usage_error if there is no enter() to match.
+  void leave() const {
+    state_->check_usable();
+    if (!state_->leave(detail::group_state::manual)) {
+      detail::refuse({"unbalanced leave of a group: there is no enter to match"});
+    }
+  }
+
+  group_token token() const {
+    state_->check_usable();
+    return group_token(&*state_);
+  }
+
+  /// Waits until the group is empty. The timed forms return whether it was.
+  void wait() const { state_->wait({}); }
+
+  template <class Rep, class Period>
+  bool wait_for(std::chrono::duration<Rep, Period> timeout) const {
+    return state_->wait(detail::to_deadline(timeout));
+  }
+
+  template <class Clock, class Duration>
+  bool wait_until(std::chrono::time_point<Clock, Duration> time) const {
+    return state_->wait(detail::to_deadline(time));
+  }
+
+  /// Submits `f` to `target` when the group is next empty: at once, if it is now.
+  template <detail::task_body F>
+  void notify(const queue& target, F&& f) const {
+    detail::notify(*state_, target, std::forward<F>(f));
+  }
+
+  bool operator==(const group& other) const noexcept = default;
+
+ private:
+  friend detail::handle_access;
+
+  detail::shared_state<detail::group_state> state_;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::dispatch

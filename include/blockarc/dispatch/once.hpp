@@ -1,0 +1,78 @@
+// Running something once.
+#pragma once
+
+#include <blockarc/detail/function_ref.hpp>
+#include <blockarc/dispatch/core/waiting.hpp>
+
+#include <atomic>
+#include <concepts>
+#include <functional>
+#include <mutex>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::dispatch {
+
+/// Constant-initialised and trivially destructible, so a static one works at any time.
+class once_flag {
+ public:
+  constexpr once_flag() noexcept = default;
+  once_flag(const once_flag&) = delete;
+  once_flag& operator=(const once_flag&) = delete;
+
+ private:
+  template <std::invocable F>
+  friend void once(once_flag& flag, F&& f);
+
+  BLOCKARC_NOINLINE void run(detail::function_ref<> body) {
+    if (!take_charge()) return;
+    bool succeeded = false;
+    const detail::scope_exit wake{[&] {
+      std::unique_lock lock{lock_};
+      runner_ = nullptr;
+      done_.store(succeeded, std::memory_order_release);  // Pairs with the load in once().
+      const detail::sleeper_list woken = std::exchange(sleepers_, {});
+      lock.unlock();
+      woken.wake_all();
+    }};
+    body();
+    succeeded = true;
+  }
+
+  /// False if another thread has done it.
+  bool take_charge() {
+    for (;;) {
+      stamp_.check("this once_flag");
+      detail::sleeper me;
+      std::unique_lock lock{lock_};
+      if (done_.load(std::memory_order_relaxed)) return false;
+      const detail::thread_state* runner = runner_;
+      if (runner == nullptr) {
+        runner_ = &detail::this_thread();
+        return true;
+      }
+      if (runner != &detail::this_thread()) sleepers_.add(me);
+      lock.unlock();
+      if (runner == &detail::this_thread()) {
+        detail::refuse<deadlock_error>({"deadlock: once was called recursively on the same flag"});
+      }
+      detail::sleep_on(me.wakeup);
+    }
+  }
+
+  std::atomic<bool> done_{false};
+  detail::fork_stamp stamp_;
+  detail::spin_lock lock_;  // Guards the rest.
+  const detail::thread_state* runner_ = nullptr;
+  detail::sleeper_list sleepers_;
+};
+
+/// Calls `f` if no call with this flag has yet returned; other callers wait, and all see its
+/// effects. If `f` throws, the next call tries again. Recursion is a deadlock_error.
+template <std::invocable F>
+void once(once_flag& flag, F&& f) {
+  if (!flag.done_.load(std::memory_order_acquire)) [[unlikely]] {
+    flag.run([&] { static_cast<void>(std::invoke(std::forward<F>(f))); });
+  }
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::dispatch

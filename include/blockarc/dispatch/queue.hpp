@@ -1,0 +1,211 @@
+// Serial, concurrent, global and main queues.
+#pragma once
+
+#include <blockarc/dispatch/core/apply.hpp>
+#include <blockarc/dispatch/core/sync.hpp>
+#include <blockarc/dispatch/handle.hpp>
+#include <blockarc/dispatch/specific.hpp>
+#include <blockarc/dispatch/work_item.hpp>
+
+#include <concepts>
+#include <cstddef>
+#include <exception>
+#include <future>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+class queue_awaiter;
+
+template <class F>
+concept sync_body = std::invocable<F> && (!std::is_object_v<std::invoke_result_t<F>> ||
+                                          std::move_constructible<std::invoke_result_t<F>>);
+
+template <class F, class R>
+struct promised_call {
+  F body;
+  std::promise<R> promise;
+
+  void operator()() {
+    attempt(
+        [&] {
+          if constexpr (std::is_void_v<R>) {
+            std::invoke(body);
+            promise.set_value();
+          } else {
+            promise.set_value(std::invoke(body));
+          }
+        },
+        [&] { promise.set_exception(std::current_exception()); });
+  }
+};
+
+}  // namespace detail
+
+namespace dispatch {
+
+/// Higher goes first, and none starves.
+enum class priority : unsigned char { high, normal, low, background };
+
+/// Starts tasks in the order of their submission, on a shared pool of threads. A cheap, counted
+/// handle that is never null and compares by identity; all members are thread-safe. Pending work
+/// keeps the queue alive, and dropping the last handle of a suspended queue resumes it.
+///
+/// A task is any callable, or a work_item. Submitting one throws what copying it throws,
+/// std::bad_alloc, or std::system_error if there is no worker and none can be started; the task is
+/// then not queued.
+class queue {
+ public:
+  using handle_tag = detail::handle_access;
+
+  /// Runs one task at a time. Its tasks count as tasks of `target`.
+  [[nodiscard]] static queue serial(std::string_view label = {},
+                                    const queue& target = global(priority::normal)) {
+    return {detail::queue_role::serial, label, target};
+  }
+
+  /// Runs tasks side by side, except for barriers.
+  [[nodiscard]] static queue concurrent(std::string_view label = {},
+                                        const queue& target = global(priority::normal)) {
+    return {detail::queue_role::concurrent, label, target};
+  }
+
+  /// The serial queue that the main thread serves, in run_main() or drain_main().
+  [[nodiscard]] static queue main() { return queue(*detail::ensure_runtime().main_frame.queue); }
+
+  [[nodiscard]] static queue global(priority level = priority::normal) {
+    const auto index = static_cast<unsigned>(level);
+    if (index >= detail::priority_count) detail::refuse({"there is no such priority"});
+    return queue(*detail::ensure_runtime().global_frames[index].queue);
+  }
+
+  queue(const queue& other) noexcept : queue(*other.state_) {}
+  queue& operator=(queue other) noexcept {
+    std::swap(state_, other.state_);
+    return *this;
+  }
+  ~queue() { state_->drop_handle(); }
+
+  [[nodiscard]] const std::string& label() const noexcept { return state_->label(); }
+
+  /// Submits `f` and returns. What escapes it goes to the exception handler.
+  template <detail::task_body F>
+  void async(F&& f) const {
+    push(std::forward<F>(f), false);
+  }
+
+  /// async() that delivers the result, or the exception, through a future.
+  template <detail::task_body F>
+  [[nodiscard]] auto submit(F&& f) const -> std::future<std::invoke_result_t<detail::kept_t<F>&>> {
+    detail::check_not_null(f);
+    detail::promised_call<detail::kept_t<F>, std::invoke_result_t<detail::kept_t<F>&>> call{
+        detail::keepable(std::forward<F>(f)), {}};
+    auto result = call.promise.get_future();
+    async(std::move(call));
+    return result;
+  }
+
+  /// Waits for its turn, calls `f` without copying it, and returns its result or rethrows its
+  /// exception. It runs on the caller's thread, unless the queue is or targets the main queue.
+  /// Throws deadlock_error if it could never finish.
+  template <detail::sync_body F>
+  std::invoke_result_t<F> sync(F&& f) const {
+    return detail::sync(*state_, false, std::forward<F>(f));
+  }
+
+  /// On a concurrent queue, runs `f` alone: after all earlier work and before all later work. On
+  /// other queues, plain async() and sync().
+  template <detail::task_body F>
+  void barrier_async(F&& f) const {
+    push(std::forward<F>(f), true);
+  }
+
+  template <detail::sync_body F>
+  std::invoke_result_t<F> barrier_sync(F&& f) const {
+    return detail::sync(*state_, true, std::forward<F>(f));
+  }
+
+  /// Calls `f(i)` for each `i < count` and waits: in parallel on a concurrent or global queue, in
+  /// order on a serial one. The first exception is rethrown, and later indices may be skipped.
+  template <std::invocable<std::size_t> F>
+  void apply(std::size_t count, F&& f) const {
+    detail::apply(*state_, count, [&f](std::size_t first, std::size_t last) {
+      for (std::size_t index = first; index != last; ++index) {
+        detail::invoke_as<void>(f, std::size_t{index});
+      }
+    });
+  }
+
+  /// Submits `f` no earlier than `when`, a duration or a time point. Equal deadlines keep their
+  /// order. Cancelling the result frees the captures and the timer entry at once.
+  template <detail::moment When, detail::task_body F>
+  work_item after(const When& when, F&& f) const {
+    const detail::deadline due = detail::to_deadline(when);
+    work_item item{std::forward<F>(f)};
+    detail::handle_access::state(item).submit_at(*state_, due);
+    return item;
+  }
+
+  /// `co_await q.after(when)` resumes the coroutine on `q`, no earlier than `when`.
+  template <detail::moment When, class Awaiter = detail::queue_awaiter>
+  [[nodiscard]] Awaiter after(const When& when) const {
+    return {*this, detail::to_deadline(when)};
+  }
+
+  /// Counted: nothing more starts until each has had its resume(). Running work goes on. Throws
+  /// usage_error for a main or global queue, as does an unbalanced resume().
+  void suspend() const { state_->suspend(); }
+  void resume() const { state_->resume(); }
+
+  /// Tasks that have not started run on `target`. Throws usage_error for a main or global queue,
+  /// or if targets would form a cycle.
+  void set_target(const queue& target) const { state_->set_target(*target.state_); }
+
+  /// Whether this is the current queue or one of its targets. Outside any task, the main thread's
+  /// current queue is the main queue.
+  [[nodiscard]] bool is_current() const {
+    const detail::frame* each = detail::current_frame();
+    while (each != nullptr && each->queue != state_) each = each->target;
+    return each != nullptr;
+  }
+
+  /// Attaches a value for dispatch::get_specific(), until it is replaced or the queue is freed.
+  template <class V>
+  void set_specific(const specific_key<V>& key, std::type_identity_t<V> value) const {
+    set_associated(&detail::specific_values::of(*state_), key, std::move(value));
+  }
+
+  /// The same for a key that is any address, as in C. A null value removes the key.
+  void set_specific(const void* key, void* value) const {
+    detail::set_specific_at(*state_, key,
+                            value != nullptr ? make<detail::specific_pointer>(value) : nullptr);
+  }
+
+  bool operator==(const queue& other) const noexcept = default;
+
+ private:
+  friend detail::handle_access;
+
+  queue(detail::queue_role role, std::string_view label, const queue& target)
+      : state_(new detail::queue_state(role, std::string(label), target.state_)) {}
+
+  explicit queue(detail::queue_state& state) noexcept : state_(&state) { state.add_handle(); }
+
+  template <class F>
+  void push(F&& f, bool barrier) const {
+    detail::queue_state& state = *state_;
+    detail::prepare_to_accept(state);
+    auto* item = detail::to_task<detail::task>(std::forward<F>(f));
+    item->barrier = barrier;
+    state.push(item);
+  }
+
+  detail::queue_state* state_;
+};
+
+}  // namespace dispatch
+}  // namespace blockarc::inline BLOCKARC_ABI

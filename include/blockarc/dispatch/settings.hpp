@@ -1,0 +1,39 @@
+// Process-wide settings of the dispatch layer.
+#pragma once
+
+#include <blockarc/dispatch/core/roots.hpp>
+
+#include <exception>
+#include <string_view>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::dispatch {
+
+/// Zero means the default.
+struct options {
+  /// How many workers run at once. Default: the CPUs that affinity and cgroup quota allow.
+  unsigned width = 0;
+  /// How many workers may exist, blocked ones included. Default: 512. It also caps `width`.
+  unsigned max_threads = 0;
+};
+
+/// Throws usage_error once the pool has started a worker.
+inline void configure(const options& chosen) {
+  detail::runtime& shared = detail::ensure_runtime();
+  const unsigned limit = chosen.max_threads != 0 ? chosen.max_threads : detail::default_max_threads;
+  const unsigned width = chosen.width != 0 ? chosen.width : shared.processors;
+  if (!shared.workers.set_limits({width < limit ? width : limit, limit})) {
+    detail::refuse({"configure must come before first use: the pool has already started"});
+  }
+}
+
+/// Gets what escaped an asynchronous task, and the label of its queue. It must not throw.
+using exception_handler = Block<void(std::exception_ptr, std::string_view)>;
+
+/// The handler runs on the task's queue, which then goes on. Null restores the default, which
+/// prints both and terminates. Returns the handler that was set before.
+inline exception_handler set_exception_handler(exception_handler handler) {
+  return detail::ensure_runtime().exception_handler.exchange(std::move(handler));
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::dispatch

@@ -1,0 +1,66 @@
+// What every event source offers.
+#pragma once
+
+#include <blockarc/dispatch/core/source_state.hpp>
+#include <blockarc/dispatch/queue.hpp>
+
+#include <cstdint>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::dispatch {
+
+/// A source starts inactive. Its event handler runs on its queue and never overlaps itself; events
+/// that arrive meanwhile, or while there is no handler, are merged.
+///
+/// A counted handle that is never null; all members are thread-safe. Dropping the last one cancels
+/// the source, so a handler that captures its own source keeps it going until cancel().
+class source {
+ public:
+  using handle_tag = detail::handle_access;
+
+  /// What the argument means depends on the kind of source. A handler may leave it out.
+  void on_event(Block<void(std::uint64_t)> handler) const {
+    state().set_event_handler(std::move(handler));
+  }
+
+  template <detail::task_body F>
+    requires(!detail::keepable_as<F, void, std::uint64_t>)
+  void on_event(F&& handler) const {
+    if (detail::is_null(handler)) return on_event(nullptr);
+    on_event([kept = detail::keepable(std::forward<F>(handler))](std::uint64_t) mutable {
+      detail::invoke_as<void>(kept);
+    });
+  }
+
+  /// Runs on the queue exactly once, after the last event. Both handlers are then released.
+  void on_cancel(Block<void()> handler) const { state().set_cancel_handler(std::move(handler)); }
+
+  /// Starts delivery. Later calls do nothing.
+  void activate() const { state().activate(); }
+
+  /// Counted; a running handler goes on. An unbalanced resume() throws usage_error.
+  void suspend() const { state().suspend(); }
+  void resume() const { state().resume(); }
+
+  /// Ends the events, in any state: it overrides suspension and inactivity.
+  void cancel() const noexcept { state().cancel(); }
+  [[nodiscard]] bool is_cancelled() const { return state().is_cancelled(); }
+
+  bool operator==(const source& other) const noexcept = default;
+
+ protected:
+  explicit source(strong<detail::source_state> made)
+      : state_(make<detail::source_owner>(std::move(made))) {}
+
+  template <class State = detail::source_state>
+  [[nodiscard]] State& state() const noexcept {
+    return static_cast<State&>(*state_->state);
+  }
+
+ private:
+  friend detail::handle_access;
+
+  detail::shared_state<detail::source_owner> state_;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::dispatch

@@ -1,0 +1,103 @@
+// A task with a handle, to cancel it or wait for it.
+#pragma once
+
+#include <blockarc/dispatch/core/work_state.hpp>
+#include <blockarc/dispatch/handle.hpp>
+
+#include <chrono>
+#include <concepts>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+template <class F>
+concept is_work_item = std::same_as<std::remove_cvref_t<F>, dispatch::work_item>;
+
+/// A callable, or a work item, as a task that is ready to be queued.
+template <class Header, class F>
+Header* to_task(F&& f) {
+  if constexpr (is_work_item<F>) {
+    return handle_access::state(f).claim();
+  } else {
+    return detail::make_task<Header>(std::forward<F>(f));
+  }
+}
+
+template <class Queue, class F>
+void notify(group_state& group, const Queue& handle, F&& f) {
+  queue_state& queue = handle_access::state(handle);
+  group.check_usable();
+  prepare_to_accept(queue);
+  auto* item = detail::to_task<addressed_task>(std::forward<F>(f));
+  item->destination = queue_pin(queue);
+  group.notify(item);
+}
+
+}  // namespace detail
+
+namespace dispatch {
+
+/// Goes wherever a task does, once: a second submission is a usage_error. A counted handle that is
+/// never null; all members are thread-safe.
+class work_item {
+ public:
+  using handle_tag = detail::handle_access;
+
+  template <class F>
+    requires(!detail::is_work_item<F> && detail::task_body<F>)
+  explicit work_item(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
+      : state_(make<detail::work_state>(checked(Block<void()>(std::forward<F>(f))))) {}
+
+  work_item(const work_item& other) noexcept : state_(other.state_) { state_->add_handle(); }
+  work_item& operator=(work_item other) noexcept {
+    state_.swap(other.state_);
+    return *this;
+  }
+
+  /// Dropping the last handle of an item that was never submitted finishes it without running it.
+  ~work_item() { state_->drop_handle(); }
+
+  /// Runs the item here, unless it has been cancelled. This counts as its submission.
+  void operator()() const { state_->call(); }
+
+  /// If the item has not started, it never will: its captures are freed at once, on this thread,
+  /// and its waits, notifications and group complete. A running item can ask is_cancelled().
+  void cancel() const { state_->cancel(); }
+  [[nodiscard]] bool is_cancelled() const noexcept { return state_->is_cancelled(); }
+
+  /// Waits until the item has run or been cancelled. The timed forms return whether it has.
+  void wait() const { state_->wait({}); }
+
+  template <class Rep, class Period>
+  bool wait_for(std::chrono::duration<Rep, Period> timeout) const {
+    return state_->wait(detail::to_deadline(timeout));
+  }
+
+  template <class Clock, class Duration>
+  bool wait_until(std::chrono::time_point<Clock, Duration> time) const {
+    return state_->wait(detail::to_deadline(time));
+  }
+
+  /// Submits `f` to `target` once the item has run or been cancelled.
+  template <detail::task_body F>
+  void notify(const queue& target, F&& f) const {
+    detail::notify(*state_, target, std::forward<F>(f));
+  }
+
+  bool operator==(const work_item& other) const noexcept { return state_ == other.state_; }
+
+ private:
+  friend detail::handle_access;
+
+  static Block<void()> checked(Block<void()> body) {
+    detail::check_not_null(body);
+    return body;
+  }
+
+  strong<detail::work_state> state_;
+};
+
+}  // namespace dispatch
+}  // namespace blockarc::inline BLOCKARC_ABI
