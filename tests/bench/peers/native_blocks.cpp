@@ -21,7 +21,7 @@ class heap_block {
   R operator()(Args... arguments) const { return block_(arguments...); }
 
  private:
-  R (^block_)(Args...);
+  R(^block_)(Args...);
 };
 
 struct side {

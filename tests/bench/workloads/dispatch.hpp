@@ -17,9 +17,7 @@ namespace bench {
 /// Has `queue`, and `group` and `semaphore` if it can, with as much of blockarc's interface as the
 /// rows that it enters need.
 template <class Side>
-concept dispatch_side = requires {
-  typename Side::queue;
-};
+concept dispatch_side = requires { typename Side::queue; };
 
 /// A count that tasks write, on a cache line that the producer does not touch.
 template <class Count>
