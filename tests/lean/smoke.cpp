@@ -78,7 +78,7 @@ struct misuse {
 
 constexpr std::array misuses{
     misuse{"weak", [] { const arc::weak<Hermit> watcher = arc::make<Hermit>(); }},
-    misuse{"null", [] { arc::Block<void()>{}(); }},
+    misuse{"bad_function_call|null", [] { arc::Block<void()>{}(); }},
     misuse{
         "move-only",
         [] { keep(arc::stack_block{[owned = std::make_unique<int>()](int x) { *owned = x; }}); }},
