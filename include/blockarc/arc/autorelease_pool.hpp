@@ -54,16 +54,19 @@ class autorelease_pool {
   autorelease_pool& operator=(const autorelease_pool&) = delete;
 
   ~autorelease_pool() {
-    drain();
+    if (!is_innermost()) [[unlikely]] {
+      detail::fatal({"an autorelease pool was closed ", misplacement()});
+    }
+    release_entries();
     thread_->innermost_pool = outer_;
   }
 
-  /// Empties the pool and keeps it open. It must be the thread's innermost.
-  void drain() noexcept {
-    if (detail::this_thread().innermost_pool != this) [[unlikely]] {
-      misplaced();
+  /// Empties the pool and keeps it open. Throws usage_error unless it is the thread's innermost.
+  void drain() {
+    if (!is_innermost()) [[unlikely]] {
+      detail::refuse({"an autorelease pool was drained ", misplacement()});
     }
-    if (thread_->autoreleased.size() > mark_) detail::release_entries(*thread_, mark_);
+    release_entries();
   }
 
   /// How many entries this thread has, in all its pools.
@@ -100,11 +103,20 @@ class autorelease_pool {
     return pool;
   }
 
-  [[noreturn]] BLOCKARC_COLD void misplaced() const noexcept {
-    detail::fatal({"an autorelease pool was closed or drained ",
-                   thread_ == &detail::this_thread()
-                       ? "out of order, while a pool inside it was still open"
-                       : "on another thread than the one that opened it"});
+  [[nodiscard]] bool is_innermost() const noexcept {
+    return detail::this_thread().innermost_pool == this;
+  }
+
+  // Comparing threads would not do: a new thread may reuse the state of one that has ended.
+  [[nodiscard]] BLOCKARC_COLD const char* misplacement() const noexcept {
+    const autorelease_pool* pool = detail::this_thread().innermost_pool;
+    while (pool != nullptr && pool != this) pool = pool->outer_;
+    return pool == this ? "out of order, while a pool inside it was still open"
+                        : "on another thread than the one that opened it";
+  }
+
+  void release_entries() noexcept {
+    if (thread_->autoreleased.size() > mark_) detail::release_entries(*thread_, mark_);
   }
 
   detail::thread_state* thread_;

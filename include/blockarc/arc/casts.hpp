@@ -63,8 +63,8 @@ template <detail::pointer P>
     const object* target = detail::to_object_or_null(detail::peek(pointer));
     return target != nullptr ? count_of(target) : 0;
   } else {
-    const strong<const object> held = pointer;
-    return held ? count_of(held.get()) - 1 : 0;
+    const auto held = detail::pinned(pointer);
+    return held ? count_of(detail::to_object(held.get())) - 1 : 0;
   }
 }
 
@@ -84,12 +84,13 @@ void release(const P& pointer) noexcept {
 /// `(__bridge void*)p`: the `object*`, with no change of ownership.
 template <detail::pointer P>
 [[nodiscard]] void* bridge(const P& pointer) {
-  return detail::to_object_or_null(detail::peek(pointer));
+  return const_cast<object*>(unsafe_unretained<const object>(pointer).get());
 }
 
-/// `(__bridge T*)context`: an unsafe_unretained<T>, or a Block if `T` is one.
+/// `(__bridge T*)context`: an unsafe_unretained<T>, or a Block if `T` is one. That copies a stack
+/// block, and so may throw.
 template <class T>
-[[nodiscard]] auto bridge(void* context) noexcept {
+[[nodiscard]] auto bridge(void* context) {
   return detail::referent<T>::borrow(static_cast<object*>(context));
 }
 

@@ -31,7 +31,7 @@ namespace blockarc::inline BLOCKARC_ABI::detail::header {
 using word = std::atomic<std::uint64_t>;
 
 inline constexpr std::uint64_t dying = 1;
-// These two stay set when the side-table entry goes: clearing them would cost another atomic.
+// While LIVE, these two stay set when the side-table entry goes: clearing them costs an atomic.
 inline constexpr std::uint64_t has_weak = 2;
 inline constexpr std::uint64_t has_extras = 4;
 

@@ -74,13 +74,28 @@ BLOCKARC_COLD inline void bury(thread_state& thread, object* dead, void* allocat
   thread.buried = dead;
 }
 
-inline void free_buried(thread_state& thread) noexcept {
+// Not in ~object, which runs before the destructors of any bases listed ahead of `object`.
+BLOCKARC_NOINLINE inline void release_attachments(thread_state& thread, object* dead) noexcept {
+  ++thread.destruction_depth;
+  discard_extras(dead);
+  --thread.destruction_depth;
+  header_of(dead).fetch_and(~header::has_extras, std::memory_order_relaxed);
+}
+
+/// False if it had to stop and run destructors, which may have queued more.
+inline bool free_buried(thread_state& thread) noexcept {
   while (object* dead = thread.buried) {
-    std::memcpy(&thread.buried, static_cast<void*>(dead), sizeof(void*));
     const std::uint64_t bits = header_of(dead).load(std::memory_order_acquire);
+    // A queued destructor has locked its dead owner, or given it an associated value.
+    if ((bits & header::has_extras) != 0) {
+      release_attachments(thread, dead);
+      return false;
+    }
+    std::memcpy(&thread.buried, static_cast<void*>(dead), sizeof(void*));
     const auto offset = static_cast<std::uintptr_t>(bits >> burial_shift);
     free_dead(pointer_at<void>(address_of(dead) - offset), static_cast<std::uint32_t>(bits));
   }
+  return true;
 }
 
 /// DYING -> DEAD. Returns the allocation.
@@ -89,6 +104,9 @@ inline void* run_destructor(thread_state& thread, object* target) noexcept {
   ++thread.destruction_depth;
   target->~object();
   --thread.destruction_depth;
+  if ((header_of(target).load(std::memory_order_relaxed) & header::has_extras) != 0) [[unlikely]] {
+    release_attachments(thread, target);
+  }
   return allocation;
 }
 
@@ -110,10 +128,11 @@ BLOCKARC_COLD inline bool queue_destruction(thread_state& thread, object* target
 
 BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
   const auto finish = [&](object* target) { bury(thread, target, run_destructor(thread, target)); };
-  while (thread.first_queued != nullptr) finish(std::exchange(thread.first_queued, nullptr));
-  for (std::size_t index = 0; index < thread.queued.size(); ++index) finish(thread.queued[index]);
-  thread.queued.free();
-  free_buried(thread);
+  do {
+    while (thread.first_queued != nullptr) finish(std::exchange(thread.first_queued, nullptr));
+    for (std::size_t index = 0; index < thread.queued.size(); ++index) finish(thread.queued[index]);
+    thread.queued.free();
+  } while (!free_buried(thread));
 }
 
 inline void destroy(object* target) noexcept {

@@ -32,10 +32,7 @@ class BLOCKARC_VISIBLE object {
   object& operator=(const object& /*other*/) noexcept { return *this; }
 
   virtual ~object() {
-    constexpr std::uint64_t relevant = detail::header::dying | detail::header::has_extras;
-    if ((header_.load(std::memory_order_relaxed) & relevant) != detail::header::dying) {
-      leave_side_table();
-    }
+    if ((header_.load(std::memory_order_relaxed) & detail::header::dying) == 0) die_unreleased();
   }
 
   /// Return false to make forming a weak reference to this object a usage_error.
@@ -69,12 +66,12 @@ class BLOCKARC_VISIBLE object {
     return thread.making == address ? thread.making_header : detail::header::one;
   }
 
-  BLOCKARC_NOINLINE void leave_side_table() noexcept {
+  // The object is on the stack or a member, or its constructor threw: no last release has taken it
+  // out of the side table.
+  BLOCKARC_NOINLINE void die_unreleased() noexcept {
     namespace header = detail::header;
     std::uint64_t bits = header_.load(std::memory_order_relaxed);
-    // Not DYING: the object is on the stack or a member, or its constructor threw.
-    const bool unannounced = (bits & header::dying) == 0;
-    if (unannounced && (bits & (header::has_weak | header::has_extras)) != 0) {
+    if ((bits & (header::has_weak | header::has_extras)) != 0) {
       detail::stripe& stripe = detail::stripe_for(this);
       const detail::spin_guard guard{stripe.lock};
       bits = header_.fetch_or(header::dying, std::memory_order_relaxed);
@@ -82,7 +79,7 @@ class BLOCKARC_VISIBLE object {
     }
     if ((bits & header::has_extras) != 0) detail::discard_extras(this);
     // The acquire pairs with the releases of other threads, whose use of the object is then over.
-    if (unannounced && header::count(header_.load(std::memory_order_acquire)) != 1) {
+    if (header::count(header_.load(std::memory_order_acquire)) != 1) {
       detail::fatal(
           {"an object was destroyed while a strong reference to it was still held (it is "
            "on the stack or a member, or its constructor threw)"});

@@ -7,6 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <iosfwd>
+#include <memory>
 #include <new>
 #include <type_traits>
 #include <utility>
@@ -18,17 +19,26 @@ template <class T>
 concept object_type = std::is_base_of_v<object, T>;
 
 /// Gives a count to a type that does not derive from object.
+///
+/// Here and in make(), std::construct_at keeps `make<std::string>(3, 'x')` as free of conversion
+/// warnings as it is with make_shared.
 template <class T>
 struct box final : object {
   template <class... Args>
     requires std::is_constructible_v<T, Args...>
-  explicit box(std::in_place_t /*tag*/, Args&&... args) : value(std::forward<Args>(args)...) {}
+  explicit box(std::in_place_t /*tag*/, Args&&... args) {
+    std::construct_at(std::addressof(value), std::forward<Args>(args)...);
+  }
 
   // Aggregates, where the compiler does not take parentheses for them.
   template <class... Args>
   explicit box(std::in_place_t /*tag*/, Args&&... args) : value{std::forward<Args>(args)...} {}
 
-  T value;
+  ~box() noexcept override { std::destroy_at(std::addressof(value)); }
+
+  union {
+    T value;
+  };
 };
 
 template <class T>
@@ -93,8 +103,9 @@ To* convert(From* pointer) noexcept {
 
 /// Specialised for each pointer kind, with
 ///   - `element_type`,
-///   - `peek(p)`: what it points to, with no change of ownership,
-///   - `retained(p)`: the same at +1.
+///   - `retained(p)`: what it points to, at +1,
+///   - `peek(p)`: the same with no change of ownership; or, for a variable that other threads may
+///     change, `hold(p)`: a strong pointer to it, for which no hook is asked.
 template <class P>
 struct pointer_traits {};
 
@@ -139,11 +150,22 @@ concept pointer_to = pointer<P> && pointee_converts<element_t<P>, T>;
 
 /// A pointer whose target cannot vanish between looking and using: not a weak or atomic one.
 template <class P>
-concept direct_pointer = pointer<P> && !requires { traits_of<P>::shared_between_threads; };
+concept direct_pointer = pointer<P> && requires(const P& source) { traits_of<P>::peek(source); };
 
-template <pointer P>
-element_t<P>* peek(const P& source) {
+template <direct_pointer P>
+element_t<P>* peek(const P& source) noexcept {
   return traits_of<P>::peek(source);
+}
+
+/// A direct pointer to the same target, good until the end of the full expression. Even finding a
+/// virtual base reads the object, so it must not be left to die first.
+template <pointer P>
+decltype(auto) pinned(const P& source) noexcept {
+  if constexpr (direct_pointer<P>) {
+    return (source);
+  } else {
+    return traits_of<P>::hold(source);
+  }
 }
 
 template <class A, class B>
@@ -172,23 +194,29 @@ inline constexpr adopt_t adopt{};
 /// Pointers of any two kinds are equal when they lead to the same object.
 template <class A, class B>
   requires detail::comparable_pointers<A, B>
-bool operator==(const A& a, const B& b) {
-  const auto [left, right] = detail::identities(a, b);
+bool operator==(const A& a, const B& b) noexcept {
+  const auto [left, right] = detail::identities(detail::pinned(a), detail::pinned(b));
   return left == right;
 }
 
 /// A total order, for use as keys. Weak pointers have none, because they change by themselves.
 template <detail::direct_pointer A, detail::direct_pointer B>
   requires detail::comparable_pointers<A, B>
-auto operator<=>(const A& a, const B& b) -> std::strong_ordering {
+auto operator<=>(const A& a, const B& b) noexcept -> std::strong_ordering {
   const auto [left, right] = detail::identities(a, b);
   return left <=> right;
 }
 
 template <class P>
   requires detail::comparable_pointers<P, P>
-bool operator==(const P& pointer, std::nullptr_t) {
-  return detail::peek(pointer) == nullptr;
+bool operator==(const P& pointer, std::nullptr_t) noexcept {
+  return !pointer;
+}
+
+template <detail::direct_pointer P>
+  requires detail::comparable_pointers<P, P>
+auto operator<=>(const P& pointer, std::nullptr_t) noexcept -> std::strong_ordering {
+  return detail::address_of(detail::peek(pointer)) <=> std::uintptr_t{0};
 }
 
 /// Writes the address.
@@ -196,7 +224,7 @@ template <class Char, class Traits, class P>
   requires detail::comparable_pointers<P, P>
 auto operator<<(std::basic_ostream<Char, Traits>& stream, const P& pointer)
     -> std::basic_ostream<Char, Traits>& {
-  return stream << static_cast<const void*>(detail::peek(pointer));
+  return stream << static_cast<const void*>(detail::peek(detail::pinned(pointer)));
 }
 
 }  // namespace blockarc::inline BLOCKARC_ABI

@@ -1,6 +1,7 @@
 // The `atomic` and `copy` property attributes.
 #pragma once
 
+#include <blockarc/arc/casts.hpp>
 #include <blockarc/arc/strong.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 
@@ -120,6 +121,12 @@ class copied {
       return make<std::remove_const_t<U>>(std::as_const(original));
     } else if constexpr (std::is_convertible_v<decltype(original.copy()), strong<T>>) {
       return original.copy();
+    } else if constexpr (detail::pointer<decltype(original.copy())> &&
+                         !std::same_as<const decltype(original.copy()), const U>) {
+      // An inherited copy() names a base, or `id` as it does in Objective-C.
+      strong<T> made = blockarc::cast<T>(original.copy());
+      if (!made) detail::refuse({"copy() did not return an object of the copied property's type"});
+      return made;
     } else {
       return make<std::remove_cvref_t<decltype(original.copy())>>(original.copy());
     }
@@ -133,9 +140,8 @@ namespace detail {
 template <class T>
 struct pointer_traits<atomic_strong<T>> {
   using element_type = T;
-  static constexpr bool shared_between_threads = true;
 
-  static T* peek(const atomic_strong<T>& variable) noexcept { return variable.load().get(); }
+  static strong<T> hold(const atomic_strong<T>& variable) noexcept { return variable.load(); }
   static T* retained(const atomic_strong<T>& variable) noexcept {
     return detail::detach(variable.load());
   }

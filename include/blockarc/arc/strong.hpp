@@ -109,10 +109,10 @@ concept makeable = requires(void* place, Args&&... args) {
 template <class T, class... Args>
   requires detail::makeable<T, Args...>
 [[nodiscard]] strong<T> make(Args&&... args) {
-  using holder = detail::holder_t<T>;
+  using holder = detail::holder_t<std::remove_cv_t<T>>;
   holder* made = detail::create<holder>([&](void* place) {
     if constexpr (detail::object_type<T>) {
-      return ::new (place) holder(std::forward<Args>(args)...);
+      return std::construct_at(static_cast<holder*>(place), std::forward<Args>(args)...);
     } else {
       return ::new (place) holder(std::in_place, std::forward<Args>(args)...);
     }

@@ -18,7 +18,13 @@ class unsafe_unretained {
   constexpr unsafe_unretained(std::nullptr_t) noexcept {}
 
   template <detail::pointer_to<T> P>
-  unsafe_unretained(const P& source) : pointer_(detail::convert<T>(detail::peek(source))) {}
+  unsafe_unretained(const P& source) noexcept(detail::direct_pointer<P>) {
+    if constexpr (detail::direct_pointer<P>) {
+      pointer_ = detail::convert<T>(detail::peek(source));
+    } else {
+      pointer_ = strong<T>(source).get();
+    }
+  }
 
   unsafe_unretained(detail::adopt_t /*tag*/, T* pointer) noexcept : pointer_(pointer) {}
 

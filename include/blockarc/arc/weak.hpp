@@ -109,9 +109,8 @@ weak(const P&) -> weak<detail::element_t<P>>;
 template <class T>
 struct detail::pointer_traits<weak<T>> {
   using element_type = T;
-  static constexpr bool shared_between_threads = true;
 
-  static T* peek(const weak<T>& pointer) noexcept { return pointer.retain().get(); }
+  static strong<T> hold(const weak<T>& pointer) noexcept { return pointer.retain(); }
   static T* retained(const weak<T>& pointer) { return detail::detach(pointer.lock()); }
 };
 

@@ -11,6 +11,19 @@
 #include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+struct reference_source {
+  template <class T>
+  operator const std::type_identity<T>&() const;
+};
+
+// Whether `Block b = literal` finds stack_block's conversion to `const Block&` (CWG 1372). GCC does
+// not, and needs a converting constructor; on a compiler that does, the two would be ambiguous.
+inline constexpr bool copies_through_reference =
+    std::is_convertible_v<reference_source, std::type_identity<int>>;
+
+}  // namespace detail
 
 /// A closure with the signature `R(Args...)`, compared by identity. Copies share the closure,
 /// `mutable` state included. A heap block is an object: it works with id, retain_count, pools,
@@ -38,7 +51,8 @@ class Block<R(Args...)> {
   /// A heap copy of the literal.
   template <class F>
     requires std::is_invocable_r_v<R, F&, Args...>
-  explicit Block(const stack_block<F>& literal) : Block(literal.operator const Block&()) {}
+  explicit(detail::copies_through_reference) Block(const stack_block<F>& literal)
+      : Block(literal.operator const Block&()) {}
 
   Block(detail::adopt_t /*tag*/, detail::block_word word) noexcept : word_(word) {}
 

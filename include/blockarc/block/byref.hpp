@@ -70,14 +70,24 @@ class byref {
   static_assert(!detail::is_autoreleasing<std::remove_cv_t<T>>,
                 "blockarc: a byref cannot hold an autoreleasing pointer, which it could outlive");
 
+  struct nothing {};
+  // Taken by value, so that `byref<std::size_t> n = 0` converts where the compiler sees a constant.
+  using scalar = std::conditional_t<std::is_scalar_v<T>, std::remove_cv_t<T>, nothing>;
+  template <class U>
+  static constexpr bool is_number = std::is_scalar_v<T> && std::is_arithmetic_v<std::decay_t<U>>;
+
  public:
   using value_type = T;
 
   byref() : byref(std::in_place) {}
 
+  byref(scalar value)
+    requires std::is_scalar_v<T>
+      : byref(std::in_place, value) {}
+
   template <class U = T>
     requires(!std::derived_from<std::remove_cvref_t<U>, byref> &&
-             !std::same_as<std::remove_cvref_t<U>, std::in_place_t> &&
+             !std::same_as<std::remove_cvref_t<U>, std::in_place_t> && !is_number<U> &&
              std::is_constructible_v<T, U>)
   // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
   explicit(!std::is_convertible_v<U, T>) byref(U&& value)
@@ -122,19 +132,28 @@ class byref {
   // NOLINTBEGIN(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
   /// Converts `value` before it locates the cell, since converting may move the cell.
   template <class U = T>
-    requires(!std::derived_from<std::remove_cvref_t<U>, byref> && std::is_convertible_v<U, T>)
+    requires(!std::derived_from<std::remove_cvref_t<U>, byref> && !is_number<U> &&
+             std::is_convertible_v<U, T>)
   const byref& operator=(U&& value) const {
-    T converted = std::forward<U>(value);
-    if (where_.load(std::memory_order_relaxed) == 0) [[unlikely]] {
-      where_.store(new_cell(std::move(converted)), std::memory_order_relaxed);
+    if constexpr (!std::is_move_assignable_v<T>) {
+      get() = std::forward<U>(value);  // Such as a std::atomic, whose cell never moves.
+      return *this;
     } else {
-      get() = std::move(converted);
+      return assign(std::forward<U>(value));
     }
-    return *this;
+  }
+  const byref& operator=(scalar value) const
+    requires std::is_scalar_v<T>
+  {
+    return assign(value);
   }
 
   /// Assigns the value; the two stay separate variables.
   const byref& operator=(const byref& other) const { return *this = other.get(); }
+  template <std::convertible_to<T> U>
+  const byref& operator=(const byref<U>& other) const {
+    return *this = other.get();
+  }
   // NOLINTEND(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
 
   [[nodiscard]] T& get() const noexcept {
@@ -173,7 +192,6 @@ class byref {
       cell hosted;
     };
   };
-  struct nothing {};
 
   static cell* cell_at(std::uintptr_t place) noexcept {
     return detail::pointer_at<cell>(place & ~(on_stack | declared));
@@ -183,6 +201,15 @@ class byref {
   static std::uintptr_t new_cell(Args&&... args) {
     return detail::address_of(
         detail::detach(make<cell>(std::in_place, std::forward<Args>(args)...)));
+  }
+
+  const byref& assign(T converted) const {
+    if (where_.load(std::memory_order_relaxed) == 0) [[unlikely]] {
+      where_.store(new_cell(std::move(converted)), std::memory_order_relaxed);
+    } else {
+      get() = std::move(converted);
+    }
+    return *this;
   }
 
   template <class... Args>
