@@ -1,0 +1,148 @@
+#include <array>
+#include <memory>
+#include <optional>
+
+#include "arc/dice.hpp"
+#include "arc/probes.hpp"
+#include "blockarc/block.hpp"
+
+namespace {
+namespace model_test {
+
+using namespace probes;
+
+constexpr std::size_t variables = 6;
+
+/// The real cell holds an object, so that the model can tell when the value dies.
+using cell = arc::byref<arc::strong<plain>>;
+using block = arc::Block<int()>;
+
+// The model is built on shared_ptr, where nothing ever moves.
+struct model_cell {
+  int value = 0;
+  bool on_heap = false;
+};
+struct model_block {
+  std::shared_ptr<model_cell> cell;
+  std::shared_ptr<model_block> inner;
+  int call() const { return (inner ? inner->call() : 0) + ++cell->value; }
+};
+
+/// Applies each operation to the library and to the model.
+class machine {
+ public:
+  void step(dice& random) {
+    const auto a = random.roll(variables);
+    const auto b = random.roll(variables);
+    const auto c = random.roll(variables);
+    switch (random.roll(10)) {
+      case 0:
+        return declare(a);
+      case 1:
+        return end_scope(a);
+      case 2:
+        if (!declared_[b]) return;
+        borrowed_[a].emplace(*declared_[b]);
+        model_borrowed_[a] = model_declared_[b];
+        return;
+      case 3:
+        borrowed_[a].reset();
+        return model_borrowed_[a].reset();
+      case 4:
+        if (declared_[c]) capture(a, b, *declared_[c], model_declared_[c]);
+        return;
+      case 5:
+        if (borrowed_[c]) capture(a, b, *borrowed_[c], model_borrowed_[c]);
+        return;
+      case 6:
+        blocks_[a] = weaks_[b].lock();
+        model_blocks_[a] = model_weaks_[b].lock();
+        return;
+      case 7:
+        weaks_[a] = blocks_[b];
+        model_weaks_[a] = model_blocks_[b];
+        return;
+      case 8:
+        if (declared_[a]) call_on_stack(a);
+        return;
+      default:
+        if (blocks_[a] && blocks_[a]() != model_blocks_[a]->call()) results_agree_ = false;
+    }
+  }
+
+  bool agrees() const {
+    for (std::size_t i = 0; i < variables; ++i) {
+      if (!same(declared_[i], model_declared_[i])) return false;
+      if (!same(borrowed_[i], model_borrowed_[i])) return false;
+      if (weaks_[i].expired() != model_weaks_[i].expired()) return false;
+      const auto count = static_cast<std::size_t>(model_blocks_[i].use_count());
+      if (arc::retain_count(blocks_[i]) != count) return false;
+    }
+    for (const auto& [real, expected] : values_) {
+      if (real.expired() != expected.expired()) return false;
+    }
+    return results_agree_;
+  }
+
+ private:
+  static bool same(const std::optional<cell>& real, const std::shared_ptr<model_cell>& expected) {
+    return !real || ((**real)->value == expected->value && arc::retain_count(**real) == 1 &&
+                     (real->storage() == arc::storage::heap) == expected->on_heap);
+  }
+
+  void declare(std::size_t i) {
+    end_scope(i);
+    declared_[i].emplace(arc::make<plain>());
+    model_declared_[i] = std::make_shared<model_cell>();
+    values_.emplace_back(**declared_[i], model_declared_[i]);
+  }
+
+  void end_scope(std::size_t i) {
+    declared_[i].reset();
+    if (const auto ended = std::move(model_declared_[i])) ended->on_heap = true;
+  }
+
+  void capture(std::size_t to, std::size_t from, const cell& real,
+               const std::shared_ptr<model_cell>& expected) {
+    blocks_[to] = [real, inner = blocks_[from]] {
+      return (inner ? inner() : 0) + ++(*real)->value;
+    };
+    model_blocks_[to] = std::make_shared<model_block>(model_block{expected, model_blocks_[from]});
+    expected->on_heap = true;
+  }
+
+  void call_on_stack(std::size_t i) {
+    const cell& real = *declared_[i];
+    const auto call = [](const block& body) { return body(); };
+    const int result = call(arc::stack_block{[real] { return ++(*real)->value; }});
+    if (result != ++model_declared_[i]->value) results_agree_ = false;
+  }
+
+  template <class T>
+  using row = std::array<T, variables>;
+
+  row<std::optional<cell>> declared_;
+  row<std::optional<cell>> borrowed_;
+  row<block> blocks_;
+  row<arc::weak_block<int()>> weaks_;
+  row<std::shared_ptr<model_cell>> model_declared_;
+  row<std::shared_ptr<model_cell>> model_borrowed_;
+  row<std::shared_ptr<model_block>> model_blocks_;
+  row<std::weak_ptr<model_block>> model_weaks_;
+  std::vector<std::pair<arc::weak<plain>, std::weak_ptr<model_cell>>> values_;
+  bool results_agree_ = true;
+};
+
+TEST_CASE("random operations on blocks and byrefs agree with a model") {
+  dice random;
+  for (int round = 0; round < 30; ++round) {
+    machine both;
+    int step = 0;
+    for (; step < 300 && both.agrees(); ++step) both.step(random);
+    CAPTURE(round);
+    CHECK(step == 300);
+  }
+}
+
+}  // namespace model_test
+}  // namespace
