@@ -41,15 +41,18 @@
 #endif
 
 #if defined(__GNUC__)
+#define BLOCKARC_ALWAYS_INLINE __attribute__((always_inline)) inline
 #define BLOCKARC_NOINLINE __attribute__((noinline))
 #define BLOCKARC_COLD __attribute__((noinline, cold))
 // For code that reads the header of an object whose destructor has run.
 #define BLOCKARC_NO_VPTR_CHECK __attribute__((no_sanitize("vptr")))
 #elif defined(_MSC_VER)
+#define BLOCKARC_ALWAYS_INLINE __forceinline
 #define BLOCKARC_NOINLINE __declspec(noinline)
 #define BLOCKARC_COLD __declspec(noinline)
 #define BLOCKARC_NO_VPTR_CHECK
 #else
+#define BLOCKARC_ALWAYS_INLINE inline
 #define BLOCKARC_NOINLINE
 #define BLOCKARC_COLD
 #define BLOCKARC_NO_VPTR_CHECK

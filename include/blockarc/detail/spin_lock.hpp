@@ -49,7 +49,7 @@ inline void nap() noexcept {
 class spin_lock {
  public:
   // The acquire pairs with the release in unlock().
-  void lock() noexcept {
+  BLOCKARC_ALWAYS_INLINE void lock() noexcept {
     if (held_.exchange(true, std::memory_order_acquire)) [[unlikely]] {
       lock_contended();
     }

@@ -23,6 +23,7 @@ struct weak_entry;
 struct extras_entry;
 struct pool_entry;
 struct frame;
+struct once_run;
 struct slab;
 struct worker;
 struct runtime;
@@ -95,8 +96,10 @@ struct thread_state {
 
   // dispatch/
   const frame* innermost_frame = nullptr;
+  const once_run* running_once = nullptr;
   worker* as_worker = nullptr;
   slab* open_slab = nullptr;
+  std::uint32_t slab_size = 0;
   std::uint32_t slab_bytes_used = 0;
   std::uint32_t slab_tasks = 0;
   std::uint64_t serial_number = 0;

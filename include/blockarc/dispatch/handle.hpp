@@ -3,6 +3,7 @@
 
 #include <blockarc/arc/strong.hpp>
 
+#include <compare>
 #include <concepts>
 #include <cstddef>
 #include <functional>
@@ -52,6 +53,17 @@ concept dispatch_handle =
     requires { requires std::same_as<typename T::handle_tag, handle_access>; };
 
 }  // namespace detail
+
+namespace dispatch {
+
+/// A total order by identity, for use as keys.
+template <detail::dispatch_handle Handle>
+std::strong_ordering operator<=>(const Handle& a, const Handle& b) noexcept {
+  return detail::address_of(&detail::handle_access::state(a)) <=>
+         detail::address_of(&detail::handle_access::state(b));
+}
+
+}  // namespace dispatch
 }  // namespace blockarc::inline BLOCKARC_ABI
 
 template <blockarc::detail::dispatch_handle Handle>

@@ -25,10 +25,12 @@ template <class Interrupted>
 std::size_t run_ready_main_work(queue_state& main, Interrupted interrupted) {
   const std::size_t ready = main.backlog();
   std::size_t total = 0;
-  while (total < ready && !interrupted()) {
+  // A turn is taken even with nothing ready, or one that was posted for a withdrawn sync would
+  // keep the next from being posted.
+  while (!interrupted()) {
     const std::size_t ran = main.take_main_turn(ready - total);
-    if (ran == 0) break;
     total += ran;
+    if (ran == 0 || total >= ready) break;
   }
   return total;
 }
@@ -73,7 +75,7 @@ inline void stop_main() {
   const detail::frame* frames = detail::this_thread().innermost_frame;
   if (detail::on_main_thread() && detail::find_frame(frames, *shared.main_frame.queue) != nullptr) {
     shared.main_stop.store(stop_request::at_once, std::memory_order_release);
-    shared.interruptions.fetch_add(1, std::memory_order_relaxed);
+    shared.interruptions.fetch_add(1, std::memory_order_release);
   } else {
     stop_request none = stop_request::none;
     shared.main_stop.compare_exchange_strong(none, stop_request::after_ready_work,
@@ -89,7 +91,8 @@ inline std::size_t drain_main() {
 }
 
 /// `waker` is called, on any thread, when the main queue needs a drain_main(): at once if it does
-/// now, and then not again until one has happened. Null removes it.
+/// now, and then not again until one has happened. It should only wake the host's loop: it may be
+/// called on the thread that serves timers. Null removes it.
 inline void set_main_waker(Block<void()> waker) {
   detail::runtime& shared = detail::ensure_runtime();
   shared.main_waker.exchange(std::move(waker));

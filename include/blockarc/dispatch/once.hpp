@@ -28,32 +28,35 @@ class once_flag {
     bool succeeded = false;
     const detail::scope_exit wake{[&] {
       std::unique_lock lock{lock_};
-      runner_ = nullptr;
+      running_ = false;
       done_.store(succeeded, std::memory_order_release);  // Pairs with the load in once().
       const detail::sleeper_list woken = std::exchange(sleepers_, {});
       lock.unlock();
       woken.wake_all();
     }};
+    const detail::once_run inside{this, detail::this_thread().running_once};
+    const detail::once_scope scope{&inside};
     body();
     succeeded = true;
   }
 
   /// False if another thread has done it.
   bool take_charge() {
-    for (;;) {
-      stamp_.check("this once_flag");
-      detail::sleeper me;
-      std::unique_lock lock{lock_};
-      if (done_.load(std::memory_order_relaxed)) return false;
-      const detail::thread_state* runner = runner_;
-      if (runner == nullptr) {
-        runner_ = &detail::this_thread();
-        return true;
-      }
-      if (runner != &detail::this_thread()) sleepers_.add(me);
-      lock.unlock();
-      if (runner == &detail::this_thread()) {
+    for (const auto* each = detail::this_thread().running_once; each != nullptr;
+         each = each->outer) {
+      if (each->flag == this) {
         detail::refuse<deadlock_error>({"deadlock: once was called recursively on the same flag"});
+      }
+    }
+    // In a forked child, a flag whose function the parent had not finished would stay so for good.
+    stamp_.check("this once_flag");
+    for (;;) {
+      detail::sleeper me;
+      {
+        const detail::spin_guard guard{lock_};
+        if (done_.load(std::memory_order_relaxed)) return false;
+        if (!std::exchange(running_, true)) return true;
+        sleepers_.add(me);
       }
       detail::sleep_on(me.wakeup);
     }
@@ -62,7 +65,7 @@ class once_flag {
   std::atomic<bool> done_{false};
   detail::fork_stamp stamp_;
   detail::spin_lock lock_;  // Guards the rest.
-  const detail::thread_state* runner_ = nullptr;
+  bool running_ = false;
   detail::sleeper_list sleepers_;
 };
 

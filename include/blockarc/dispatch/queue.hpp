@@ -34,10 +34,10 @@ struct promised_call {
     attempt(
         [&] {
           if constexpr (std::is_void_v<R>) {
-            std::invoke(body);
+            detail::call_task(body);
             promise.set_value();
           } else {
-            promise.set_value(std::invoke(body));
+            promise.set_value(detail::call_task(body));
           }
         },
         [&] { promise.set_exception(std::current_exception()); });
@@ -100,18 +100,28 @@ class queue {
 
   /// async() that delivers the result, or the exception, through a future.
   template <detail::task_body F>
-  [[nodiscard]] auto submit(F&& f) const -> std::future<std::invoke_result_t<detail::kept_t<F>&>> {
+    requires(!detail::is_work_item<F>)
+  [[nodiscard]] auto submit(F&& f) const -> std::future<detail::task_result_t<F>> {
     detail::check_not_null(f);
-    detail::promised_call<detail::kept_t<F>, std::invoke_result_t<detail::kept_t<F>&>> call{
+    detail::promised_call<detail::kept_t<F>, detail::task_result_t<F>> call{
         detail::keepable(std::forward<F>(f)), {}};
     auto result = call.promise.get_future();
     async(std::move(call));
     return result;
   }
 
+  /// The future of a cancelled item becomes ready when the queue reaches it.
+  [[nodiscard]] std::future<void> submit(work_item item) const {
+    std::future<void> result;
+    detail::work_state& state = detail::handle_access::state(item);
+    state.claim_for([&] { result = submit([&state, item] { state.run_here(); }); });
+    return result;
+  }
+
   /// Waits for its turn, calls `f` without copying it, and returns its result or rethrows its
   /// exception. It runs on the caller's thread, unless the queue is or targets the main queue.
-  /// Throws deadlock_error if it could never finish.
+  /// Throws deadlock_error if it could never finish. The result may cross threads, so it must be
+  /// movable.
   template <detail::sync_body F>
   std::invoke_result_t<F> sync(F&& f) const {
     return detail::sync(*state_, false, std::forward<F>(f));

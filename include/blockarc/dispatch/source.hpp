@@ -23,7 +23,7 @@ class source {
     state().set_event_handler(std::move(handler));
   }
 
-  template <detail::task_body F>
+  template <detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
   void on_event(F&& handler) const {
     if (detail::is_null(handler)) return on_event(nullptr);

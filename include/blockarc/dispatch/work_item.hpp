@@ -48,7 +48,7 @@ class work_item {
   template <class F>
     requires(!detail::is_work_item<F> && detail::task_body<F>)
   explicit work_item(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
-      : state_(make<detail::work_state>(checked(Block<void()>(std::forward<F>(f))))) {}
+      : state_(make<detail::work_state>(to_block(std::forward<F>(f)))) {}
 
   work_item(const work_item& other) noexcept : state_(other.state_) { state_->add_handle(); }
   work_item& operator=(work_item other) noexcept {
@@ -60,7 +60,10 @@ class work_item {
   ~work_item() { state_->drop_handle(); }
 
   /// Runs the item here, unless it has been cancelled. This counts as its submission.
-  void operator()() const { state_->call(); }
+  void operator()() const {
+    state_->claim_for([] {});
+    state_->run_here();
+  }
 
   /// If the item has not started, it never will: its captures are freed at once, on this thread,
   /// and its waits, notifications and group complete. A running item can ask is_cancelled().
@@ -91,9 +94,14 @@ class work_item {
  private:
   friend detail::handle_access;
 
-  static Block<void()> checked(Block<void()> body) {
-    detail::check_not_null(body);
-    return body;
+  template <class F>
+  static Block<void()> to_block(F&& f) {
+    detail::check_not_null(f);
+    if constexpr (detail::keepable_as<F, void>) {
+      return std::forward<F>(f);
+    } else {
+      return [body = std::forward<F>(f)]() mutable { static_cast<void>(detail::call_task(body)); };
+    }
   }
 
   strong<detail::work_state> state_;

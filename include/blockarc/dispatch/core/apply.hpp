@@ -21,12 +21,15 @@ class apply_job final : public object {
       : count_(count), threads_(threads), body_(body) {}
 
   void help() noexcept {
+    this_runtime().unstarted_helpers.fetch_sub(1, std::memory_order_relaxed);
     std::size_t inside = inside_.load(std::memory_order_relaxed);
     do {
       if (inside == 0) return;
     } while (!inside_.compare_exchange_weak(inside, inside + 1, std::memory_order_relaxed));
     {
-      const frame_scope as_caller{*frames_, frames_};
+      frame_scope as_caller{*frames_, frames_};
+      as_caller.get().on_behalf = true;
+      const once_scope same_flags{flags_};
       const autorelease_pool pool;
       work();
     }
@@ -64,6 +67,7 @@ class apply_job final : public object {
   const std::size_t threads_;
   const range_body body_;
   const frame* const frames_ = this_thread().innermost_frame;
+  const once_run* const flags_ = this_thread().running_once;
   std::atomic<std::size_t> next_{0};
   std::atomic<std::size_t> inside_{1};  // Threads at work. Nobody joins once it is 0.
   std::atomic<bool> failed_{false};
@@ -84,15 +88,18 @@ inline void apply_in_parallel(std::size_t count, range_body body) {
   if (on_main_thread()) main.emplace(shared.main_frame);
   const frame_scope still_current{*current};
 
-  const frame* root = current;
-  while (root->target != nullptr) root = root->target;
+  queue_state& root = *last_target(*current).queue;
   const strong<apply_job> job = make<apply_job>(count, threads, body);
-  // Help is optional: without memory or threads for it, the caller does everything.
+  // Help is optional: without memory or threads for it, the caller does everything. Nor is it asked
+  // for while many earlier requests lie unanswered, as they do when calls nest.
   attempt(
       [&] {
-        prepare_to_accept(*root->queue);
+        prepare_to_accept(root);
         for (std::size_t helper = 1; helper < threads; ++helper) {
-          root->queue->push(detail::make_task<task>([job] { job->help(); }));
+          if (shared.unstarted_helpers.load(std::memory_order_relaxed) >= 64 * width) break;
+          task* request = detail::make_task<task>([job] { job->help(); });
+          shared.unstarted_helpers.fetch_add(1, std::memory_order_relaxed);
+          root.push(request);
         }
       },
       [] {});
@@ -102,7 +109,8 @@ inline void apply_in_parallel(std::size_t count, range_body body) {
 inline void apply(queue_state& queue, std::size_t count, range_body body) {
   queue.check_usable();
   if (count == 0) return;
-  if (const frame* held = held_by_caller(queue); held != nullptr && held->exclusive) {
+  if (const frame* held = held_by_caller(queue);
+      held != nullptr && held->exclusive && is_own(*held)) {
     const frame_scope current{*held};
     return body(0, count);
   }

@@ -13,9 +13,22 @@
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
+/// A task runs once, so it is called as an rvalue if it has to be.
+template <class F>
+using callee_t = std::conditional_t<std::is_invocable_v<F&>, F&, F&&>;
+
 /// A callable that a queue can keep and run.
 template <class F>
-concept task_body = keepable_as<F, void>;
+concept task_body =
+    std::is_invocable_v<callee_t<kept_t<F>>> && std::is_constructible_v<kept_t<F>, keepable_t<F>>;
+
+template <class F>
+using task_result_t = std::invoke_result_t<callee_t<kept_t<F>>>;
+
+template <class F>
+decltype(auto) call_task(F& body) {
+  return std::invoke(static_cast<callee_t<F>>(body));
+}
 
 /// Runs user code for the current queue. What escapes it goes to the exception handler.
 template <class F>
@@ -59,7 +72,7 @@ struct closure_task final : Header {
 
   void run_and_dispose() noexcept {
     const autorelease_pool pool;
-    detail::run_reporting([this] { detail::invoke_as<void>(closure); });
+    detail::run_reporting([this] { static_cast<void>(detail::call_task(closure)); });
     const task_memory<closure_task> memory{this, this->slab_offset};
     std::destroy_at(this);
     memory.free();

@@ -3,6 +3,10 @@
 // A sync that holds anything lists itself while it sleeps. It waits for another if that one holds
 // a queue that it has yet to enter, in a way that shuts it out. Only sleeping threads can form a
 // cycle, and their frames do not change, so the one that arrives last sees all of it.
+//
+// One kind of cycle is of the library's own making: a sync has entered its queue and waits, behind
+// a barrier, for a concurrent target whose reader now wants that queue. The barrier cannot start
+// either way, so the sync is let in ahead of it, as a re-entrant one would be.
 #pragma once
 
 #include <blockarc/dispatch/core/roots.hpp>
@@ -35,8 +39,9 @@ inline const frame* held_by_caller(const queue_state& queue) noexcept {
 }
 
 struct blocked_sync {
-  blocked_sync(queue_state& awaited, const sync_waiter& place) noexcept
-      : queue(awaited), waiter(place) {}
+  /// `began_in` is the frame in which the sync was called.
+  blocked_sync(queue_state& awaited, sync_waiter& place, const frame* began_in) noexcept
+      : queue(awaited), waiter(place), origin(began_in) {}
   blocked_sync(const blocked_sync&) = delete;
   blocked_sync& operator=(const blocked_sync&) = delete;
 
@@ -48,19 +53,16 @@ struct blocked_sync {
   }
 
   /// Lists this sync, or throws deadlock_error if it would close a cycle.
-  void enlist(const queue_state& wanted, const frame* origin) {
-    const bool holds_nothing = frames == nullptr || (frames->queue->role() == queue_role::global &&
-                                                     frames->outer == nullptr);
-    if (holds_nothing && !is_main_thread) return;
+  void enlist(const queue_state& wanted) {
+    if (holds_nothing(frames)) return;
     runtime& shared = this_runtime();
     const std::lock_guard guard{shared.graph_lock};
     if (const queue_state* held = obstacle_held_by(*this)) {
       refuse_self_sync(wanted, *held, origin);
     }
-    for (blocked_sync* each = shared.blocked_syncs; each != nullptr; each = each->next) {
-      each->visited = false;
-    }
-    if (leads_to(*this)) {
+    while (closes_cycle()) {
+      if (break_own_cycle()) continue;
+      if (holds_nothing(origin)) break;  // Not this caller's doing: the others will find it.
       std::string cycle;
       for (const blocked_sync* each = this; each != nullptr; each = each->waits_for) {
         cycle += (each == this ? "" : ", whose holder waits for ") + describe(*each->obstacle);
@@ -74,6 +76,32 @@ struct blocked_sync {
     if (next != nullptr) next->link = &next;
   }
 
+  [[nodiscard]] bool holds_nothing(const frame* stack) const noexcept {
+    while (stack != nullptr && stack->queue->role() == queue_role::global) stack = stack->outer;
+    return stack == nullptr && !is_main_thread;
+  }
+
+  bool closes_cycle() noexcept {
+    for (blocked_sync* each = this_runtime().blocked_syncs; each != nullptr; each = each->next) {
+      each->visited = false;
+    }
+    return leads_to(*this);
+  }
+
+  bool break_own_cycle() noexcept {
+    for (const blocked_sync* each = this; each != nullptr; each = each->waits_for) {
+      blocked_sync& holder = each->waits_for != nullptr ? *each->waits_for : *this;
+      const bool only_entering = each->obstacle->role() != queue_role::main &&
+                                 find_frame(holder.origin, *each->obstacle) == nullptr;
+      if (only_entering && holder.obstacle == &holder.queue && !holder.waiter.barrier &&
+          holder.queue.role() == queue_role::concurrent &&
+          holder.queue.admit_early(holder.waiter)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
   /// A queue that this sync has yet to enter, and cannot while `other` sleeps.
   [[nodiscard]] const queue_state* obstacle_held_by(const blocked_sync& other) const noexcept {
     for (queue_state* each = &queue; each != nullptr; each = each->frozen_target()) {
@@ -83,7 +111,7 @@ struct blocked_sync {
       // What this sync already shares, it enters again without waiting.
       if (!held->exclusive && !first && find_frame(frames, *each) != nullptr) continue;
       if (first && queue.has_admitted(waiter)) continue;
-      if (held->exclusive || each->has_barrier()) return each;
+      if (held->exclusive || each->has_barrier(first ? &waiter : nullptr)) return each;
     }
     return nullptr;
   }
@@ -103,7 +131,8 @@ struct blocked_sync {
   }
 
   queue_state& queue;
-  const sync_waiter& waiter;
+  sync_waiter& waiter;
+  const frame* const origin;
   const frame* const frames = this_thread().innermost_frame;
   const bool is_main_thread = on_main_thread();
   bool listed = false;

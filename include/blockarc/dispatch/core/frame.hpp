@@ -17,19 +17,26 @@ struct frame {
   // the main queue) continues that thread's stack, since it cannot let go of anything meanwhile.
   const frame* outer = nullptr;
   bool exclusive = false;
+  bool on_behalf = false;  // The frames further out are those of a task that waits for this one.
   std::uint32_t interruptions = 0;  // The runtime's count when the outermost turn began.
 };
 
 /// Makes a frame the innermost for a scope.
 class frame_scope {
  public:
-  /// On top of this thread's frames.
-  explicit frame_scope(const frame& entered) noexcept
-      : frame_scope(entered, this_thread().innermost_frame) {}
-
-  frame_scope(const frame& entered, const frame* outer) noexcept
-      : frame_{entered.queue, entered.target, outer, entered.exclusive, entered.interruptions},
+  frame_scope(queue_state* queue, const frame* target, bool exclusive,
+              std::uint32_t interruptions = 0) noexcept
+      : frame_{queue, target, this_thread().innermost_frame, exclusive, false, interruptions},
         saved_(std::exchange(this_thread().innermost_frame, &frame_)) {}
+
+  /// Makes a queue that is held already the current one again.
+  explicit frame_scope(const frame& held) noexcept
+      : frame_scope(held.queue, held.target, held.exclusive, held.interruptions) {}
+
+  /// The same, on top of another thread's frames.
+  frame_scope(const frame& held, const frame* outer) noexcept : frame_scope(held) {
+    frame_.outer = outer;
+  }
 
   frame_scope(const frame_scope&) = delete;
   frame_scope& operator=(const frame_scope&) = delete;
@@ -42,10 +49,46 @@ class frame_scope {
   const frame* saved_;
 };
 
+/// The once_flags whose function a thread is inside, innermost first. Like its frames, they carry
+/// over to work that is done for it.
+struct once_run {
+  const void* flag;
+  const once_run* outer;
+};
+
+class once_scope {
+ public:
+  explicit once_scope(const once_run* innermost) noexcept
+      : saved_(std::exchange(this_thread().running_once, innermost)) {}
+  once_scope(const once_scope&) = delete;
+  once_scope& operator=(const once_scope&) = delete;
+  ~once_scope() { this_thread().running_once = saved_; }
+
+ private:
+  const once_run* saved_;
+};
+
 /// The frame in which `stack` holds `queue`, if it does.
 inline const frame* find_frame(const frame* stack, const queue_state& queue) noexcept {
   while (stack != nullptr && stack->queue != &queue) stack = stack->outer;
   return stack;
+}
+
+/// Whether the running task itself holds `held`, and not some task for which it is being run.
+inline bool is_own(const frame& held) noexcept {
+  for (const frame* each = this_thread().innermost_frame; each != nullptr; each = each->outer) {
+    for (const frame* link = each; link != nullptr; link = link->target) {
+      if (link->queue == held.queue) return true;
+    }
+    if (each->on_behalf) return false;
+  }
+  return true;  // The main thread's standing hold on the main queue.
+}
+
+inline const frame& last_target(const frame& from) noexcept {
+  const frame* each = &from;
+  while (each->target != nullptr) each = each->target;
+  return *each;
 }
 
 /// Whether `from` or any of its targets is held exclusively.

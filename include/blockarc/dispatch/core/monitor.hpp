@@ -5,12 +5,12 @@
 //   2. stops counting WAITING workers whose line has stopped moving;
 //   3. if no task has been taken since the last look, asks busy queues to end their turn, and if
 //      none has for 50 ms, gives a serial queue a DEDICATED worker;
-//   4. calls staff(), which replaces the workers that no longer count.
+//   4. staffs the pool, which replaces the workers that no longer count.
 #pragma once
 
 #include <blockarc/dispatch/core/pool.hpp>
 
-#include <mutex>
+#include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
@@ -23,6 +23,7 @@ class monitor {
   static constexpr unsigned ticks_before_sleep = 4;
 
   explicit monitor(pool& watched) noexcept : pool_(watched), lock_(watched.lock_) {
+    lock_.lock();
     pool_.monitor_exists_ = true;
   }
 
@@ -64,10 +65,12 @@ class monitor {
     if (pool_.pending_.empty()) return;
 
     if (stalled_ticks_ != 0) {
-      pool_.demand_.store(pool::demand::overdue, std::memory_order_relaxed);
+      // With no other thread to be had, a DEDICATED worker has to share too.
+      pool_.demand_.store(pool_.can_recruit() ? pool::demand::overdue : pool::demand::desperate,
+                          std::memory_order_relaxed);
       pool_.eager_posts_ = 256;
     }
-    pool_.carry_out(lock_, pool_.staff());
+    pool_.staff_and_unlock();
     lock_.lock();
     if (starved && pool_.searching_ == 0) dedicate();
   }
@@ -90,22 +93,25 @@ class monitor {
   }
 
   void dedicate() noexcept {
-    if (pool_.idle_ == nullptr && !pool_.can_grow()) return;
-    const run_queue::entry turn = pool_.pending_.pop_serial_work();
+    if (!pool_.can_recruit()) return;
+    const run_queue::entry turn = pool_.pending_.pop_turn(pool_.queues_.has_serial_work);
     if (turn.item == nullptr) return;
     pool_.taken_from_pending();
-    pool_.carry_out(lock_, pool_.recruit(turn));
+    pool_.recruit_and_unlock(turn);
     lock_.lock();
   }
 
   pool& pool_;
-  std::unique_lock<spin_lock> lock_;
+  spin_lock& lock_;  // Held, except while sleeping or probing.
   unsigned tick_ = 0;
   unsigned stalled_ticks_ = 0;  // Looks in a row at which tasks waited and none had been taken.
 };
 
-// Without a monitor the pool still runs what it has accepted, and each watch() tries again.
-inline void pool::start_monitor() noexcept {
+// Without a monitor the pool still runs what it has accepted, and tries again at each need.
+BLOCKARC_NOINLINE inline void pool::rouse_monitor_and_unlock() noexcept {
+  const monitor_state before = std::exchange(monitor_, monitor_state::awake);
+  lock_.unlock();
+  if (before == monitor_state::asleep) return monitor_wakeup_.unpark();
   if (start_thread<&monitor::main, thread_role::service>(this) == 0) return;
   const spin_guard guard{lock_};
   monitor_ = monitor_state::absent;

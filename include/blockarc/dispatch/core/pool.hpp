@@ -6,8 +6,8 @@
 //    v    \-----> DEDICATED              serves one starved serial queue, outside the width
 //   RETIRED (after two idle seconds)
 //
-// Whenever a task is pending, staff() holds one of these true:
-//   - a worker is searching: it is spinning, or has been woken, and will call staff() in turn;
+// Whenever a task is pending, staff_and_unlock() keeps one of these true:
+//   - a worker is searching: it is spinning, or has been woken, and will do the same in turn;
 //   - another worker is woken or started, if fewer than `width` are RUNNING and no line of
 //     WAITING ones is still moving;
 //   - the monitor (monitor.hpp) is awake, and looks again every millisecond.
@@ -15,7 +15,7 @@
 // A worker that gives an idle serial queue its only task usually is about to finish its own. So
 // that turn is posted lazily: no one is woken, and the monitor steps in if the guess was wrong.
 //
-// One lock guards everything. System calls are made after leaving it.
+// One lock guards everything. It is taken before a queue's, and left before any system call.
 #pragma once
 
 #include <blockarc/detail/parker.hpp>
@@ -27,7 +27,7 @@
 
 #include <atomic>
 #include <cstdint>
-#include <mutex>
+#include <memory>
 #include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
@@ -60,23 +60,31 @@ struct pool_limits {
 class pool {
  public:
   /// How much the pending tasks want a worker that is busy with a queue.
-  enum class demand : unsigned char { none, some, overdue };
+  enum class demand : unsigned char { none, some, overdue, desperate };
 
-  pool(pool_limits limits, unsigned processors, const frame* root_frames) noexcept
-      : limits_(limits), processors_(processors), root_frames_(root_frames) {}
+  /// What the pool knows of queues.
+  struct queue_model {
+    const frame* root_frames;  // By priority.
+    bool (*has_serial_work)(task& turn) noexcept;
+  };
+
+  pool(pool_limits limits, unsigned processors, queue_model queues) noexcept
+      : limits_(limits), processors_(processors), queues_(queues) {}
 
   [[nodiscard]] pool_limits limits() noexcept {
     const spin_guard guard{lock_};
     return limits_;
   }
 
-  /// In a forked child, where the lock may be held for good.
-  [[nodiscard]] pool_limits limits_in_child() const noexcept { return limits_; }
+  /// In a forked child: forgets the parent's threads and tasks, without taking the lock.
+  void after_fork() noexcept {
+    std::construct_at(this, pool_limits{limits_}, unsigned{processors_}, queue_model{queues_});
+  }
 
   /// False once a worker has been started.
   bool set_limits(pool_limits limits) noexcept {
     const spin_guard guard{lock_};
-    if (used_) return false;
+    if (used_ || threads_ != 0) return false;
     limits_ = limits;
     return true;
   }
@@ -89,18 +97,17 @@ class pool {
     }
   }
 
-  void post(task* item, unsigned priority) noexcept {
-    const bool may_be_lazy = item->kind == task_kind::turn && this_thread().as_worker != nullptr &&
-                             item->serial_work.load(std::memory_order_relaxed);
-    std::unique_lock lock{lock_};
+  void post(task* item, unsigned priority, bool serial_turn = false) noexcept {
+    const bool may_be_lazy = serial_turn && this_thread().as_worker != nullptr;
+    lock_.lock();
     const bool first = pending_.empty();
     pending_.push({item, priority});
     if (first) demand_.store(demand::some, std::memory_order_relaxed);
     if (may_be_lazy && first && monitor_exists_) {
-      if (eager_posts_ == 0) return carry_out(lock, watch());
+      if (eager_posts_ == 0) return watch_and_unlock();
       --eager_posts_;
     }
-    carry_out(lock, staff());
+    staff_and_unlock();
   }
 
   [[nodiscard]] demand current_demand() const noexcept {
@@ -110,17 +117,17 @@ class pool {
   /// Tasks are pending, and no further thread can be had for them.
   [[nodiscard]] bool exhausted() noexcept {
     const spin_guard guard{lock_};
-    return !pending_.empty() && searching_ == 0 && idle_ == nullptr && !can_grow();
+    return !pending_.empty() && searching_ == 0 && !can_recruit();
   }
 
   void begin_wait(worker& sleeper, const wait_progress& line) noexcept {
-    std::unique_lock lock{lock_};
+    lock_.lock();
     set_state(sleeper, activity::waiting);
     if (!stuck(line)) {
       sleeper.in_line = &line;
       ++in_moving_lines_;
     }
-    carry_out(lock, staff());
+    staff_and_unlock();
   }
 
   void end_wait(worker& sleeper) noexcept {
@@ -132,14 +139,6 @@ class pool {
  private:
   friend class monitor;
   enum class monitor_state : unsigned char { absent, asleep, awake };
-
-  /// What is left to do outside the lock.
-  struct orders {
-    parker::wakeup wake;
-    bool start_worker = false;
-    bool start_monitor = false;
-    run_queue::entry assigned;
-  };
 
   unsigned& count(activity state) noexcept { return counts_[static_cast<unsigned>(state)]; }
 
@@ -162,53 +161,26 @@ class pool {
     return threads_ < limits_.max_threads && !start_failed_;
   }
 
-  orders staff() noexcept {
-    if (pending_.empty()) return {};
+  [[nodiscard]] bool can_recruit() const noexcept { return idle_ != nullptr || can_grow(); }
+
+  void staff_and_unlock() noexcept {
+    if (pending_.empty()) return lock_.unlock();
     if (searching_ != 0) {
       if (!called_.load(std::memory_order_relaxed)) called_.store(true, std::memory_order_relaxed);
-      return {};
+      return lock_.unlock();
     }
     const unsigned running = count(activity::running);
     const bool wanted =
         running < limits_.width && (running + in_moving_lines_) / 2 <= limits_.width;
-    return wanted && (idle_ != nullptr || can_grow()) ? recruit({}) : watch();
-  }
-
-  /// Wakes or starts a worker: to search, or to be dedicated to `assigned`.
-  orders recruit(run_queue::entry assigned) noexcept {
-    const bool searching = assigned.item == nullptr;
-    const activity state = searching ? activity::running : activity::dedicated;
-    if (searching) ++searching_;
-    orders result;
-    if (idle_ != nullptr) {
-      worker& woken = *std::exchange(idle_, idle_->next_spare);
-      set_state(woken, state);
-      woken.searching = searching;
-      woken.assigned = assigned;
-      result.wake = woken.wakeup.post();
+    if (wanted && can_recruit()) {
+      recruit_and_unlock({});
     } else {
-      ++threads_;
-      ++count(state);
-      used_ = true;
-      result.start_worker = true;
-      result.assigned = assigned;
+      watch_and_unlock();
     }
-    return result;
   }
 
-  orders watch() noexcept {
-    orders result;
-    if (monitor_ == monitor_state::asleep) result.wake = monitor_wakeup_.post();
-    result.start_monitor = monitor_ == monitor_state::absent;
-    monitor_ = monitor_state::awake;
-    return result;
-  }
-
-  void carry_out(std::unique_lock<spin_lock>& lock, const orders& given) noexcept {
-    lock.unlock();
-    given.wake.send();
-    if (given.start_worker) start_worker(given.assigned);
-    if (given.start_monitor) start_monitor();
+  void watch_and_unlock() noexcept {
+    monitor_ == monitor_state::awake ? lock_.unlock() : rouse_monitor_and_unlock();
   }
 
   void taken_from_pending() noexcept {
@@ -219,14 +191,16 @@ class pool {
 
   // worker.hpp
   void start_first_worker();
-  int start_worker(run_queue::entry assigned) noexcept;
+  int recruit_and_unlock(run_queue::entry assigned) noexcept;
+  worker* vacant_record() noexcept;
+  void retire(worker& record) noexcept;
   static void work(worker& me) noexcept;
   run_queue::entry next_task(worker& me) noexcept;
   void spin_for_work() noexcept;
-  bool rest(worker& me, std::unique_lock<spin_lock>& lock) noexcept;
+  bool rest(worker& me) noexcept;
 
   // monitor.hpp
-  void start_monitor() noexcept;
+  void rouse_monitor_and_unlock() noexcept;
 
   // Polled without the lock, so kept off its cache line.
   alignas(cache_line) std::atomic<demand> demand_{demand::none};
@@ -234,7 +208,7 @@ class pool {
   alignas(cache_line) std::atomic<int> started_{0};      // Threads that are known to exist.
   pool_limits limits_;
   const unsigned processors_;
-  const frame* const root_frames_;
+  const queue_model queues_;
 
   alignas(cache_line) spin_lock lock_;
   monitor_state monitor_ = monitor_state::absent;

@@ -30,7 +30,7 @@ inline bool queue_state::drop_pin() noexcept {
 }
 
 // A loop, since a chain of targets may be long.
-inline void queue_state::destroy(queue_state* unused) noexcept {
+BLOCKARC_NOINLINE inline void queue_state::destroy(queue_state* unused) noexcept {
   do {
     delete std::exchange(unused, unused->target_);
   } while (unused->drop_pin());
@@ -45,10 +45,11 @@ inline void queue_state::drop_handle() noexcept {
   // Acquire-release, so that all use of the handles precedes the freeing.
   if (is_root() || handles_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   if (stamp_.inherited()) return;
-  std::unique_lock lock{lock_};
+  lock_.lock();
   pins_.fetch_sub(1, std::memory_order_relaxed);
   if (handles_.load(std::memory_order_relaxed) == 0) suspensions_ = 0;  // Nobody could resume it.
-  settle(lock, admit_readers());
+  readers_unblocked_ = true;
+  settle_and_unlock();
 }
 
 inline void queue_state::suspend() {
@@ -57,26 +58,27 @@ inline void queue_state::suspend() {
   const spin_guard guard{lock_};
   ++suspensions_;
   if (exclusive_ || sharers_ != 0) {
-    this_runtime().interruptions.fetch_add(1, std::memory_order_relaxed);
+    this_runtime().interruptions.fetch_add(1, std::memory_order_release);
   }
 }
 
 inline void queue_state::resume() {
   check_usable();
-  std::unique_lock lock{lock_};
+  lock_.lock();
   if (suspensions_ == 0) {
-    lock.unlock();
+    lock_.unlock();
     refuse({"unbalanced resume of ", describe(*this), ", which is not suspended"});
   }
   --suspensions_;
-  settle(lock, admit_readers());
+  readers_unblocked_ = true;
+  settle_and_unlock();
 }
 
 inline void queue_state::set_target(queue_state& target) {
   if (is_root()) refuse({"cannot retarget ", describe(*this), ": it is a main or global queue"});
   check_usable();
   target.check_usable();
-  auto spare = std::make_unique<spare_turn>(*this);
+  auto replacement = std::make_unique<spare_turn>(*this);
   std::unique_lock frozen{this_runtime().graph_lock};
   for (const queue_state* each = &target; each != nullptr; each = each->target_) {
     if (each != this) continue;
@@ -84,22 +86,20 @@ inline void queue_state::set_target(queue_state& target) {
     refuse({"cannot make ", describe(target), " the target of ", describe(*this),
             ": that would form a cycle"});
   }
-  std::unique_lock lock{lock_};
   if (&target == target_) return;
+  lock_.lock();
   target.pin();
   queue_state* former = std::exchange(target_, &target);
   frozen.unlock();
   // The turn cannot be fetched back from the former target, so it is disowned, and given a pin.
   if (std::exchange(scheduled_, false)) {
     pin();
-    spare->serial_work.store(serial_work.load(std::memory_order_relaxed),
-                             std::memory_order_relaxed);
-    turn_ = spare.release();
+    turn_ = replacement.release();
   }
   if (exclusive_ || sharers_ != 0) {
-    this_runtime().interruptions.fetch_add(1, std::memory_order_relaxed);
+    this_runtime().interruptions.fetch_add(1, std::memory_order_release);
   }
-  settle(lock);
+  settle_and_unlock();
   former->unpin();
 }
 
@@ -119,7 +119,7 @@ inline object* queue_state::specifics(id (*create)()) {
 }
 
 // Work cannot be refused on its way up the chain, so the whole chain is checked on first use.
-inline void queue_state::claim_chain() {
+BLOCKARC_COLD inline void queue_state::claim_chain() {
   const std::lock_guard frozen{this_runtime().graph_lock};
   for (queue_state* each = this; each != nullptr; each = each->target_) {
     if (each->stamp_.inherited()) each->stamp_.check(describe(*each));
@@ -139,6 +139,7 @@ inline void queue_state::unlock_after_fork(bool in_child) noexcept {
         dropped, [](const task& each) { return each.kind != task_kind::work; },
         [](const task& /*each*/) { return false; });
     waiters_ = 0;
+    scheduled_ = false;
     exclusive_ = exclusive_ && find_frame(this_thread().innermost_frame, *this) != nullptr;
   }
   lock_.unlock();

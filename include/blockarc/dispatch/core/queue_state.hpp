@@ -2,7 +2,7 @@
 //
 // A queue is a list of items and a readers-writer lock that admits them in order. A barrier is
 // admitted alone (`exclusive_`); other items together (`sharers_`). On a serial queue every item is
-// a barrier. After any change, settle() looks at the front of the list:
+// a barrier. After any change, the queue settles, by looking at the front of the list:
 //
 //   - nothing, if the queue is suspended or that item cannot be admitted yet;
 //   - a sync's waiter is admitted on the spot, and its thread woken;
@@ -17,7 +17,7 @@
 // that will post to it. So submitting and running work touch no reference count.
 //
 // `lock_` guards everything that is not atomic or const, and orders each task after those before
-// it. It is never held while another queue's is taken, nor while anyone is woken.
+// it. It is never held while that of a target or of the pool is taken, nor while anyone is woken.
 #pragma once
 
 #include <blockarc/dispatch/core/runtime.hpp>
@@ -49,12 +49,11 @@ class queue_state : private task {
   /// Has one handle. `target` is null for a root queue.
   queue_state(queue_role role, std::string label, queue_state* target,
               unsigned priority = 0) noexcept
-      : task(run_own_turn, task_kind::turn),
+      : task(run_turn, task_kind::turn),
         role_(role),
         priority_(static_cast<unsigned char>(priority)),
         target_(target),
         label_(std::move(label)) {
-    serial_work.store(role == queue_role::serial, std::memory_order_relaxed);
     if (target != nullptr) target->pin();
   }
 
@@ -84,9 +83,9 @@ class queue_state : private task {
 
   void push(task* item) noexcept {
     if (role_ == queue_role::global) return this_runtime().workers.post(item, priority_);
-    std::unique_lock lock{lock_};
+    lock_.lock();
     enlist(item);
-    if (!scheduled_ && !exclusive_) settle(lock);
+    scheduled_ || exclusive_ ? lock_.unlock() : settle_and_unlock();
   }
 
   // queue_lifetime.hpp. The caller has some hold on the queue. Root queues are not counted.
@@ -103,6 +102,7 @@ class queue_state : private task {
   void unlock_after_fork(bool in_child) noexcept;
 
   // queue_turn.hpp
+  static bool has_serial_work(task& turn) noexcept;
   void run_one_for(const sync_waiter& waiter, const frame& host) noexcept;
   std::size_t take_main_turn(std::size_t limit) noexcept;
 
@@ -125,34 +125,54 @@ class queue_state : private task {
   entry try_enter(bool alone) noexcept {
     const spin_guard guard{lock_};
     if (admit_sync(alone)) return entry::entered;
-    return held_by_sync_ ? entry::behind_sync : entry::behind_tasks;
+    return exclusive_ && last_entered_by_sync_ ? entry::behind_sync : entry::behind_tasks;
   }
 
   /// Enters, or lists `waiter` and returns false. Its notice then comes once it is admitted; that
   /// of an errand, once it has run.
   bool enter_or_enlist(sync_waiter& waiter) noexcept {
-    std::unique_lock lock{lock_};
-    if (waiter.kind == task_kind::waiter && admit_sync(waiter.barrier)) return true;
-    if (waiters_++ == 0) progress_.line_formed();
-    enlist(&waiter);
-    settle(lock);
-    return false;
+    lock_.lock();
+    const bool entered = waiter.kind == task_kind::waiter && admit_sync(waiter.barrier);
+    if (!entered) {
+      if (waiters_++ == 0) progress_.line_formed();
+      enlist(&waiter);
+    }
+    settle_and_unlock();
+    return entered;
   }
 
   /// Takes a waiter off the list. False if it has been admitted.
   bool withdraw(sync_waiter& waiter) noexcept {
-    std::unique_lock lock{lock_};
-    if (waiter.admitted) return false;
-    delisted(*items_.extract_first([&](const task& each) { return &each == &waiter; }));
-    settle(lock, admit_readers());
-    return true;
+    lock_.lock();
+    const bool listed = !waiter.admitted;
+    if (listed) delisted(*items_.extract_first([&](const task& each) { return &each == &waiter; }));
+    readers_unblocked_ = true;
+    settle_and_unlock();
+    return listed;
   }
 
   void leave(bool alone) noexcept {
-    std::unique_lock lock{lock_};
-    task_list admitted = release(alone);
-    if (items_.empty() && admitted.empty() && pins_.load(std::memory_order_relaxed) != 0) return;
-    settle(lock, std::move(admitted));
+    lock_.lock();
+    release(alone);
+    items_.empty() && !unused() ? lock_.unlock() : settle_and_unlock();
+  }
+
+  /// Admits a waiting reader ahead of the barriers, unless the queue is suspended.
+  bool admit_early(sync_waiter& waiter) noexcept {
+    {
+      const spin_guard guard{lock_};
+      if (waiter.admitted || !can_admit(false)) return waiter.admitted;
+      admit_waiter(*items_.extract_first([&](const task& each) { return &each == &waiter; }));
+    }
+    waiter.wakeup.unpark();
+    return true;
+  }
+
+  /// Whether a holder that came in through `host` may start another task.
+  [[nodiscard]] bool open_through(const queue_state* host) noexcept {
+    if (stamp_.inherited()) return false;
+    const spin_guard guard{lock_};
+    return suspensions_ == 0 && target_ == host;
   }
 
   [[nodiscard]] bool has_admitted(const sync_waiter& waiter) noexcept {
@@ -160,9 +180,13 @@ class queue_state : private task {
     return waiter.admitted;
   }
 
-  [[nodiscard]] bool has_barrier() noexcept {
+  /// Whether `waiter`, or with null a newcomer, has to wait for the sharers to leave.
+  [[nodiscard]] bool has_barrier(const sync_waiter* waiter) noexcept {
     const spin_guard guard{lock_};
-    return barriers_ != 0;
+    if (barriers_ == 0) return false;
+    const task* each = items_.front();
+    while (!each->barrier && each != waiter) each = each->next;
+    return each->barrier;
   }
 
   /// Whether `waiter` is held up by a task that only lacks a thread.
@@ -177,28 +201,35 @@ class queue_state : private task {
   /// Stands in for the built-in turn, when retargeting has left that one with the old target.
   struct spare_turn : task {
     explicit spare_turn(queue_state& owner) noexcept
-        : task(run_spare_turn, task_kind::turn), queue(owner) {}
+        : task(run_turn, task_kind::turn), queue(owner) {
+      spare = true;
+    }
     queue_state& queue;
   };
 
-  static void run_own_turn(task* turn) noexcept;
-  static void run_spare_turn(task* turn) noexcept;
+  static void run_turn(task* turn) noexcept;
   void take_turn(task* turn) noexcept;
-  task_list admit_tasks() noexcept;
-  void run_tasks(std::unique_lock<spin_lock>& lock, const frame* host,
-                 turn_budget& budget) noexcept;
-  void inherit_serial_work() noexcept;
+  void run_tasks_and_unlock(const frame* host, turn_budget& budget) noexcept;
+  task_list admit_waiters() noexcept;
+  static void post_turn(task* turn, bool serial, queue_state* target) noexcept;
+  static queue_state& owner_of(task& turn) noexcept;
   void claim_chain();
   bool drop_pin() noexcept;
   static void destroy(queue_state* unused) noexcept;
 
   void enlist(task* item) noexcept {
-    if (role_ == queue_role::concurrent && item->barrier) ++barriers_;
+    if (role_ == queue_role::concurrent) {
+      barriers_ += item->barrier ? 1 : 0;
+      turns_ += item->kind == task_kind::turn ? 1 : 0;
+    }
     items_.push(item);
   }
 
   void delisted(const task& item) noexcept {
-    if (role_ == queue_role::concurrent && item.barrier) --barriers_;
+    if (role_ == queue_role::concurrent) {
+      barriers_ -= item.barrier ? 1 : 0;
+      turns_ -= item.kind == task_kind::turn ? 1 : 0;
+    }
     if (item.kind >= task_kind::waiter) --waiters_;
   }
 
@@ -227,58 +258,46 @@ class queue_state : private task {
     }
   }
 
-  /// Returns the waiters that this lets in.
-  task_list release(bool alone) noexcept {
-    if (!alone) {
+  void release(bool alone) noexcept {
+    if (alone) {
+      exclusive_ = false;
+      readers_unblocked_ = true;
+    } else {
       --sharers_;
-      return {};
     }
-    exclusive_ = false;
-    held_by_sync_ = false;
-    return admit_readers();
   }
 
   // A reader has to wait only for barriers, not for earlier readers to start.
   bool admit_sync(bool alone) noexcept {
     if (!can_admit(alone) || (alone ? !items_.empty() : barriers_ != 0)) return false;
     acquire(alone);
-    held_by_sync_ = alone;
+    last_entered_by_sync_ = alone;
     return true;
   }
 
   void admit_waiter(task& waiter) noexcept {
     delisted(waiter);
     acquire(waiter.barrier);
-    held_by_sync_ = waiter.barrier;
+    last_entered_by_sync_ = true;
     static_cast<sync_waiter&>(waiter).admitted = true;
     progress_.wait_completed();
   }
 
-  /// Admits the waiting readers that are ahead of every barrier. A reader left in the list is
-  /// therefore always waiting for a barrier or a resume, which deadlock detection relies on.
-  task_list admit_readers() noexcept {
-    task_list readers;
-    if (waiters_ == 0 || !can_admit(false)) return readers;
-    items_.extract(
-        readers, [](const task& each) { return each.kind == task_kind::waiter; },
-        [this](const task& each) { return runs_alone(each.barrier); });
-    for (task* each = readers.front(); each != nullptr; each = each->next) admit_waiter(*each);
-    return readers;
-  }
-
-  /// Acts on the front of the list, unlocks, and wakes `admitted`. May free the queue.
-  void settle(std::unique_lock<spin_lock>& lock, task_list admitted = {}) noexcept;
+  /// Acts on the front of the list. May free the queue.
+  void settle_and_unlock() noexcept;
 
   const queue_role role_;
   const unsigned char priority_;  // Of a global queue.
   spin_lock lock_;
   bool exclusive_ = false;
-  bool held_by_sync_ = false;
+  bool last_entered_by_sync_ = false;
+  bool readers_unblocked_ = false;  // Since the list was last searched for them.
   bool scheduled_ = false;
   fork_stamp stamp_;
   std::uint32_t sharers_ = 0;
   std::uint32_t suspensions_ = 0;
   std::uint32_t barriers_ = 0;  // In the list of a concurrent queue.
+  std::uint32_t turns_ = 0;     // Likewise.
   std::uint32_t waiters_ = 0;   // Waiters and errands in the list.
   wait_progress progress_;
   task_list items_;

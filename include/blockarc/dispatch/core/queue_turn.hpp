@@ -11,7 +11,7 @@
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// The main queue's way of posting its turn.
-inline void announce_main_work() noexcept {
+BLOCKARC_NOINLINE inline void announce_main_work() noexcept {
   runtime& shared = this_runtime();
   shared.main_wakeup.unpark();
   if (const auto waker = shared.main_waker.load()) {
@@ -19,42 +19,61 @@ inline void announce_main_work() noexcept {
   }
 }
 
-inline void queue_state::settle(std::unique_lock<spin_lock>& lock, task_list admitted) noexcept {
-  if (waiters_ != 0 && front_is_admissible() && items_.front()->kind == task_kind::waiter) {
-    admit_waiter(*items_.front());
+/// Admits the waiter at the front, or the waiting readers that are ahead of every barrier. A reader
+/// left in the list is therefore waiting for a barrier or a resume, as deadlock.hpp assumes.
+BLOCKARC_NOINLINE inline task_list queue_state::admit_waiters() noexcept {
+  const auto is_waiter = [](const task& each) { return each.kind == task_kind::waiter; };
+  task_list admitted;
+  if (can_admit(false) && std::exchange(readers_unblocked_, false)) {
+    items_.extract(admitted, is_waiter, [&](const task& each) { return runs_alone(each.barrier); });
+  }
+  if (admitted.empty() && front_is_admissible() && is_waiter(*items_.front())) {
     admitted.push(items_.pop());
   }
-  const bool post = !scheduled_ && front_is_runnable();
-  task* turn = turn_;
-  queue_state* target = target_;
-  if (post) {
+  for (task* each = admitted.front(); each != nullptr; each = each->next) admit_waiter(*each);
+  return admitted;
+}
+
+inline void queue_state::settle_and_unlock() noexcept {
+  task* admitted = waiters_ != 0 ? admit_waiters().front() : nullptr;
+  if (!scheduled_ && front_is_runnable()) {
     scheduled_ = true;
+    task* turn = turn_;
+    const bool serial = role_ == queue_role::serial;
+    queue_state* target = target_;
     // Pinned, because set_target() may drop this queue's own pin as soon as the lock is free.
     if (target != nullptr) target->pin();
+    lock_.unlock();
+    post_turn(turn, serial, target);
+  } else {
+    const bool finished = unused();
+    lock_.unlock();
+    if (finished) destroy(this);
   }
-  const bool finished = unused();
-  lock.unlock();
+  while (admitted != nullptr) {
+    static_cast<sync_waiter*>(std::exchange(admitted, admitted->next))->wakeup.unpark();
+  }
+}
 
-  while (!admitted.empty()) static_cast<sync_waiter*>(admitted.pop())->wakeup.unpark();
-  if (finished) return destroy(this);
-  if (!post) return;
+inline void queue_state::post_turn(task* turn, bool serial, queue_state* target) noexcept {
   if (target == nullptr) return announce_main_work();
-  if (!target->is_root() && turn->serial_work.load(std::memory_order_relaxed)) {
-    target->inherit_serial_work();
+  if (target->role_ == queue_role::global) {
+    return this_runtime().workers.post(turn, target->priority_, serial);
   }
   target->push(turn);
   target->unpin();
 }
 
-// A turn of this queue may be in the pool already, so the mark goes up the whole chain at once.
-inline void queue_state::inherit_serial_work() noexcept {
-  if (serial_work.load(std::memory_order_relaxed)) return;
-  const std::lock_guard frozen{this_runtime().graph_lock};
-  for (queue_state* each = this; !each->is_root(); each = each->target_) {
-    const spin_guard guard{each->lock_};
-    each->serial_work.store(true, std::memory_order_relaxed);
-    each->turn_->serial_work.store(true, std::memory_order_relaxed);
+/// Whether a serial queue depends on `turn`, which the caller keeps in its list meanwhile.
+inline bool queue_state::has_serial_work(task& turn) noexcept {
+  queue_state& queue = owner_of(turn);
+  const spin_guard guard{queue.lock_};
+  if (&turn != queue.turn_ || !queue.front_is_runnable()) return false;
+  if (queue.role_ == queue_role::serial) return true;
+  for (task* each = queue.items_.front(); each != nullptr && queue.turns_ != 0; each = each->next) {
+    if (each->kind == task_kind::turn && has_serial_work(*each)) return true;
   }
+  return false;
 }
 
 /// Decides when a turn has gone on for long enough.
@@ -67,111 +86,117 @@ class turn_budget {
     const bool outermost = host == nullptr || host->queue->role() == queue_role::global;
     // Read before the queue's lock is taken, so that no suspension falls between the two.
     interruptions_ =
-        outermost ? runtime_.interruptions.load(std::memory_order_relaxed) : host->interruptions;
+        outermost ? runtime_.interruptions.load(std::memory_order_acquire) : host->interruptions;
+    if (limit != unlimited) return;
+    if (!outermost) limit_ = quantum;
     const worker* me = this_thread().as_worker;
-    yields_to_pool_ = me != nullptr && !me->dedicated && limit == unlimited;
-    if (!outermost && limit == unlimited) limit_ = quantum;
+    if (me == nullptr) return;
+    tolerated_at_first_ = me->dedicated ? pool::demand::overdue : pool::demand::some;
+    tolerated_later_ = me->dedicated ? pool::demand::overdue : pool::demand::none;
   }
 
   [[nodiscard]] std::uint32_t interruptions() const noexcept { return interruptions_; }
   [[nodiscard]] std::size_t ran() const noexcept { return ran_; }
 
-  /// Counts a task, and says whether another may follow.
-  bool ran_one() noexcept {
+  /// Counts a task that ran in `held`, and says whether another may follow.
+  bool ran_one(const frame& held) noexcept {
     if (++ran_ >= limit_) return false;
-    if (runtime_.interruptions.load(std::memory_order_relaxed) != interruptions_) return false;
-    const pool::demand tolerated = ran_ < quantum ? pool::demand::some : pool::demand::none;
-    return !yields_to_pool_ || runtime_.workers.current_demand() <= tolerated;
+    const std::uint32_t latest = runtime_.interruptions.load(std::memory_order_acquire);
+    if (latest != interruptions_) [[unlikely]] {
+      interruptions_ = latest;
+      if (!still_open(held)) return false;
+    }
+    return runtime_.workers.current_demand() <=
+           (ran_ < quantum ? tolerated_at_first_ : tolerated_later_);
   }
 
  private:
   static constexpr std::size_t quantum = 16;
 
+  // Each interruption is a release, so what caused the latest one is seen here.
+  BLOCKARC_COLD bool still_open(const frame& held) const noexcept {
+    const frame* each = &held;
+    for (; each->target != nullptr; each = each->target) {
+      if (!each->queue->open_through(each->target->queue)) return false;
+    }
+    return each->queue->role() != queue_role::main ||
+           runtime_.main_stop.load(std::memory_order_relaxed) != stop_request::at_once;
+  }
+
   const runtime& runtime_;
   std::size_t limit_;
   std::size_t ran_ = 0;
   std::uint32_t interruptions_;
-  bool yields_to_pool_;
+  pool::demand tolerated_at_first_ = pool::demand::desperate;
+  pool::demand tolerated_later_ = pool::demand::desperate;
 };
 
-/// The front of the list must be runnable. A serial queue hands over its whole list, so that its
-/// producers have the lock to themselves; but not with a sync in it, which must stay withdrawable.
-inline task_list queue_state::admit_tasks() noexcept {
-  acquire(runs_alone(items_.front()->barrier));
-  if (role_ != queue_role::concurrent && waiters_ == 0) return std::move(items_);
-  task_list batch;
-  batch.push(items_.pop());
-  delisted(*batch.front());
-  if (batch.front()->kind == task_kind::errand) {
-    static_cast<sync_waiter*>(batch.front())->admitted = true;
-    progress_.wait_completed();
-  }
-  return batch;
-}
-
-/// Runs tasks while the budget lasts. Is called with the lock, and leaves it.
-inline void queue_state::run_tasks(std::unique_lock<spin_lock>& lock, const frame* host,
-                                   turn_budget& budget) noexcept {
-  task_list admitted;
+/// Runs tasks while the budget lasts.
+inline void queue_state::run_tasks_and_unlock(const frame* host, turn_budget& budget) noexcept {
   for (bool more = true; more && front_is_runnable();) {
-    const bool alone = runs_alone(items_.front()->barrier);
-    task_list batch = admit_tasks();
+    task* item = items_.pop();
+    const bool alone = runs_alone(item->barrier);
+    acquire(alone);
+    last_entered_by_sync_ = false;
+    // A serial queue hands over its whole list, so that its producers have the lock to themselves;
+    // but not with a sync in it, which must stay withdrawable.
+    task_list batch;
+    if (role_ != queue_role::concurrent && waiters_ == 0) batch = std::move(items_);
+    delisted(*item);
+    if (item->kind == task_kind::errand) static_cast<sync_waiter*>(item)->admitted = true;
     // On a concurrent queue this posts the turn again, for another worker to join in.
-    settle(lock, std::move(admitted));
+    alone ? lock_.unlock() : settle_and_unlock();
     {
-      const frame_scope inside{{this, host, nullptr, alone, budget.interruptions()}};
-      do {
-        task* item = batch.pop();
+      frame_scope inside{this, host, alone, budget.interruptions()};
+      for (;; item = batch.pop()) {
         item->run(item);
-        more = budget.ran_one();
-      } while (more && !batch.empty());
+        more = budget.ran_one(inside.get());
+        if (!more || batch.empty()) break;
+      }
     }
-    lock.lock();
+    if (!more && stamp_.inherited()) return;  // The task forked, and this is the child.
+    lock_.lock();
     items_.prepend(std::move(batch));
-    admitted = release(alone);
+    release(alone);
   }
-  settle(lock, std::move(admitted));
+  settle_and_unlock();
 }
 
 inline void queue_state::take_turn(task* turn) noexcept {
   const frame* host = this_thread().innermost_frame;
-  const frame* root = host;
-  while (root->target != nullptr) root = root->target;
+  const bool under_main = last_target(*host).queue->role_ == queue_role::main;
   // drain_main() runs all that is ready, so a queue under the main queue gives up no share of it.
-  turn_budget budget{host,
-                     root->queue->role_ == queue_role::main ? backlog() : turn_budget::unlimited};
-  std::unique_lock lock{lock_};
+  turn_budget budget{host, under_main ? backlog() : turn_budget::unlimited};
+  lock_.lock();
   if (turn != turn_) [[unlikely]] {  // Left behind by set_target(), with a pin.
-    lock.unlock();
+    lock_.unlock();
     if (turn != this) delete static_cast<spare_turn*>(turn);
     return unpin();
   }
   scheduled_ = false;
-  run_tasks(lock, host, budget);
+  run_tasks_and_unlock(host, budget);
 }
 
-inline void queue_state::run_own_turn(task* turn) noexcept {
-  static_cast<queue_state*>(turn)->take_turn(turn);
+inline queue_state& queue_state::owner_of(task& turn) noexcept {
+  return turn.spare ? static_cast<spare_turn&>(turn).queue : static_cast<queue_state&>(turn);
 }
 
-inline void queue_state::run_spare_turn(task* turn) noexcept {
-  static_cast<spare_turn*>(turn)->queue.take_turn(turn);
-}
+inline void queue_state::run_turn(task* turn) noexcept { owner_of(*turn).take_turn(turn); }
 
 /// Returns how many tasks ran.
 inline std::size_t queue_state::take_main_turn(std::size_t limit) noexcept {
   turn_budget budget{nullptr, limit};
-  std::unique_lock lock{lock_};
+  lock_.lock();
   scheduled_ = false;
-  run_tasks(lock, nullptr, budget);
+  run_tasks_and_unlock(nullptr, budget);
   return budget.ran();
 }
 
 /// Runs the task at the front, if `waiter` is still behind it. The caller holds the target.
 inline void queue_state::run_one_for(const sync_waiter& waiter, const frame& host) noexcept {
   turn_budget budget{&host, 1};
-  std::unique_lock lock{lock_};
-  if (!waiter.admitted && host.queue == target_) run_tasks(lock, &host, budget);
+  lock_.lock();
+  !waiter.admitted&& host.queue == target_ ? run_tasks_and_unlock(&host, budget) : lock_.unlock();
 }
 
 }  // namespace blockarc::inline BLOCKARC_ABI::detail

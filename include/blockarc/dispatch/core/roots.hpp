@@ -9,10 +9,8 @@
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
-inline constexpr unsigned default_priority = 1;
-
 struct runtime_with_roots : runtime {
-  runtime_with_roots() : runtime(available_processors()) {
+  runtime_with_roots() : runtime(available_processors(), queue_state::has_serial_work) {
     for (unsigned each = 0; each < priority_count; ++each) {
       global_frames[each].queue = &roots[each];
     }
@@ -38,13 +36,14 @@ void for_each_root(Visit visit) noexcept {
 inline void renew_runtime_in_child() noexcept {
   runtime& shared = this_runtime();
   for_each_root([](queue_state& root) { root.unlock_after_fork(true); });
-  std::construct_at(&shared.workers, shared.workers.limits_in_child(), shared.processors,
-                    shared.global_frames);
+  shared.workers.after_fork();
   std::construct_at(&shared.steady_timers, clock_kind::steady);
   std::construct_at(&shared.wall_timers, clock_kind::wall);
   std::construct_at(&shared.main_wakeup);
   std::construct_at(&shared.graph_lock);
   shared.blocked_syncs = nullptr;
+  shared.unstarted_helpers.store(0, std::memory_order_relaxed);
+  shared.interruptions.fetch_add(1, std::memory_order_relaxed);
   shared.main_waker.after_fork();
   shared.exception_handler.after_fork();
   shared.main_thread.store(initial_thread_number, std::memory_order_relaxed);

@@ -38,11 +38,11 @@ class run_queue {
     return removed({levels_[chosen].tasks.pop(), chosen});
   }
 
-  /// The first turn that a serial queue depends on, if any.
-  entry pop_serial_work() noexcept {
+  /// The first turn that matches, if any.
+  entry pop_turn(bool (*match)(task&) noexcept) noexcept {
     for (unsigned priority = 0; turns_ != 0 && priority < priority_count; ++priority) {
       task* found = levels_[priority].tasks.extract_first(
-          [](const task& each) { return each.serial_work.load(std::memory_order_relaxed); });
+          [match](task& each) { return each.kind == task_kind::turn && match(each); });
       if (found != nullptr) return removed({found, priority});
     }
     return {};
@@ -61,7 +61,7 @@ class run_queue {
     return taken;
   }
 
-  unsigned age_those_below(unsigned highest) noexcept {
+  BLOCKARC_NOINLINE unsigned age_those_below(unsigned highest) noexcept {
     for (unsigned priority = highest + 1; priority < priority_count; ++priority) {
       level& lower = levels_[priority];
       if (lower.tasks.empty()) continue;

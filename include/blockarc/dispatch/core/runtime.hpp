@@ -44,15 +44,16 @@ inline constexpr std::uint64_t initial_thread_number = 1;
 enum class stop_request : unsigned char { none, after_ready_work, at_once };
 
 struct runtime {
-  explicit runtime(unsigned cpus) noexcept
-      : processors(cpus), workers({cpus, default_max_threads}, cpus, global_frames) {}
+  runtime(unsigned cpus, bool (*has_serial_work)(task&) noexcept) noexcept
+      : processors(cpus),
+        workers({cpus, default_max_threads}, cpus, {global_frames, has_serial_work}) {}
 
   timer_service& timers(clock_kind clock) noexcept {
     return clock == clock_kind::wall ? wall_timers : steady_timers;
   }
 
   // Goes up when a queue is suspended or retargeted, or run_main() is to stop. Every turn then
-  // ends after its current task. A flag in the queue would share a cache line with its producers.
+  // checks whether it may go on. A flag in the queue would share a cache line with its producers.
   std::atomic<std::uint32_t> interruptions{0};
 
   const unsigned processors;
@@ -63,6 +64,7 @@ struct runtime {
   timer_service steady_timers{clock_kind::steady};
   timer_service wall_timers{clock_kind::wall};
 
+  std::atomic<std::size_t> unstarted_helpers{0};  // Of apply.
   std::atomic<std::uint64_t> threads_numbered{initial_thread_number};
   std::atomic<std::uint64_t> main_thread{initial_thread_number};
   std::atomic<stop_request> main_stop{stop_request::none};

@@ -110,7 +110,9 @@ class semaphore_state final : public object {
       }
       if (!woken) {
         if (retract()) return false;
-        until = {};  // There is a grant for every waiter, or about to be.
+        // There is a grant for every waiter, or about to be; but a newcomer may yet take this
+        // one's.
+        until = deadline::in(millisecond);
       } else if (patience.never()) {
         patience = deadline::in(millisecond);
       } else if (oldest && patience.passed()) {

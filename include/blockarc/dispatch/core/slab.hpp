@@ -1,25 +1,29 @@
 // Memory for tasks. A thread packs the ones it submits into a slab, which is freed by whoever
-// disposes of the last: one malloc for some sixty tasks, and neighbours in a queue are neighbours
-// in memory. The price is that one long-pending task keeps its whole slab.
+// disposes of the last: one malloc for sixty tasks or more, and neighbours in a queue are
+// neighbours in memory. The price is that one long-pending task keeps its whole slab, so slabs are
+// small unless a backlog is building.
 #pragma once
 
 #include <blockarc/detail/cache.hpp>
 #include <blockarc/detail/thread_exit.hpp>
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <new>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 struct slab {
-  static constexpr std::uint32_t size = 2040;
+  static constexpr std::uint32_t smallest = 2048;
+  static constexpr std::uint32_t largest = 16384;
   static constexpr std::uint32_t first_offset = 16;
   static constexpr std::uint32_t largest_task = 256;
 
   // While a slab is open this is more than it can hold, so its thread need not count each task in.
-  std::atomic<std::uint32_t> references{size};
+  std::atomic<std::uint32_t> references{largest};
 
   // Acquire-release, so that all use of the tasks precedes the freeing.
   void release(std::uint32_t count) noexcept {
@@ -30,19 +34,28 @@ struct slab {
 inline void close_slab() noexcept {
   thread_state& thread = this_thread();
   if (slab* full = std::exchange(thread.open_slab, nullptr)) {
-    full->release(slab::size - thread.slab_tasks);
+    full->release(slab::largest - thread.slab_tasks);
   }
 }
 
 /// False where tasks are to be allocated one by one.
 BLOCKARC_NOINLINE inline bool open_new_slab(thread_state& thread) {
+  std::uint32_t size = slab::smallest;
   if (thread.open_slab == nullptr) {
     static const bool allowed = caches_allowed();
     if (!allowed || thread.exiting) return false;
     at_thread_exit(exit_duty::slab, close_slab);
+  } else {
+    const std::uint32_t finished =
+        slab::largest - thread.open_slab->references.load(std::memory_order_relaxed);
+    size = finished == 0 ? thread.slab_size * 2 : thread.slab_size / 2;
+    size = std::clamp(size, slab::smallest, slab::largest);
   }
-  auto* fresh = ::new (::operator new(slab::size)) slab;
+  // A worker's cache probably has these lines. Writing them all now overlaps the misses, which
+  // would otherwise come one at a time, each before the exchange that takes a queue's lock.
+  auto* fresh = ::new (std::memset(::operator new(size), 0, size)) slab;
   close_slab();
+  thread.slab_size = size;
   thread.open_slab = fresh;
   thread.slab_bytes_used = slab::first_offset;
   thread.slab_tasks = 0;
@@ -71,7 +84,7 @@ struct task_memory {
       constexpr auto slack = static_cast<std::uint32_t>(alignof(T) - 1);
       thread_state& thread = this_thread();
       std::uint32_t offset = (thread.slab_bytes_used + slack) & ~slack;
-      if (thread.open_slab == nullptr || offset + size > slab::size) [[unlikely]] {
+      if (thread.open_slab == nullptr || offset + size > thread.slab_size) [[unlikely]] {
         if (!open_new_slab(thread)) return alone();
         offset = slab::first_offset;
       }

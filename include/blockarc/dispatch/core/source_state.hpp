@@ -131,6 +131,7 @@ class source_state : public object, task {
 
   static void perform(task* erased) noexcept {
     const strong<source_state> source{adopt, static_cast<source_state*>(erased)};
+    if (source->stamp_.inherited()) return;  // Left in the main queue of a forked child.
     {
       const autorelease_pool pool;
       source->deliver();

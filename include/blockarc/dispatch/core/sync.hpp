@@ -1,8 +1,11 @@
 // sync: the caller enters the queue and then each of its targets, runs the body, and leaves them.
 //
+// If a queue is suspended or retargeted while the caller waits further up, it lets go of them all
+// and starts again.
+//
 // A caller that has to wait runs the earlier tasks of that queue itself, where no other thread
-// would: if it is a worker, which saves the pool replacing it; if the pool cannot grow; or if it
-// already shares a target, where a barrier could keep the queue's turn out.
+// would: if the pool cannot grow; if it already shares a target, where a barrier could keep the
+// queue's turn out; or if it is a worker, which saves the pool replacing it.
 #pragma once
 
 #include <blockarc/arc/autorelease_pool.hpp>
@@ -22,15 +25,40 @@ class sync_call {
  public:
   /// Runs `body` with `queue` as the current queue.
   static void run(queue_state& queue, bool barrier, function_ref<> body) {
-    sync_call(queue, body).enter(queue, barrier);
+    for (bool done = false; !done;) {
+      sync_call call{queue, body};
+      call.enter(queue, barrier);
+      done = call.done_;
+    }
   }
 
  private:
   // Helping nests on the stack, so a worker does it by choice only this deep.
   static constexpr unsigned max_helping_depth = 16;
 
-  sync_call(const queue_state& wanted, function_ref<> body) noexcept
-      : wanted_(wanted), body_(body) {}
+  /// A queue that has been entered, and the target that it had then.
+  struct step {
+    queue_state& queue;
+    const queue_state& target;
+    const step* below;
+  };
+
+  /// The wait for whose sake this call enters the targets of a queue.
+  struct helped_wait {
+    queue_state& queue;
+    const sync_waiter& waiter;
+  };
+
+  sync_call(const queue_state& wanted, function_ref<> body,
+            const helped_wait* helped = nullptr) noexcept
+      : wanted_(wanted), body_(body), helped_(helped) {}
+
+  [[nodiscard]] bool obsolete() const noexcept {
+    for (const step* each = steps_; each != nullptr; each = each->below) {
+      if (!each->queue.open_through(&each->target)) return true;
+    }
+    return helped_ != nullptr && !helped_->queue.needs_thread_for(helped_->waiter);
+  }
 
   void enter(queue_state& queue, bool barrier) {
     if (queue.role() == queue_role::global) {
@@ -39,81 +67,98 @@ class sync_call {
     const bool alone = queue.runs_alone(barrier);
     if (const frame* held = held_by_caller(queue)) return reenter(*held, alone);
     if (queue.role() == queue_role::main) return send_errand(queue);
-
-    acquire(queue, alone);
+    if (!acquire(queue, alone)) return;
     const scope_exit leave{[&] { queue.leave(alone); }};
-    frame_scope inside{{.queue = &queue, .exclusive = alone}};
+    enter_target_of(queue, alone);
+  }
+
+  void enter_target_of(queue_state& queue, bool alone) {
+    frame_scope inside{&queue, nullptr, alone};
     *link_ = &inside.get();
     link_ = &inside.get().target;
     const queue_pin target{adopt, queue.pinned_target()};
+    const step entered{queue, *target, steps_};
+    steps_ = &entered;
+    const scope_exit pop{[&] { steps_ = entered.below; }};
     enter(*target, false);
   }
 
-  // A shared queue can be entered again at once. But another queue cannot come in through it if it
-  // has a serial target, whose one running task is the caller.
+  // A shared queue can be entered again at once. But if it has a serial target, that is only for
+  // the one task that runs there, and not for another queue to come in through.
   void reenter(const frame& held, bool alone) {
     if (alone || held.exclusive) refuse_self_sync(wanted_, *held.queue, origin_);
-    for (const frame* each = &held; each != nullptr && held.queue != &wanted_;
-         each = each->target) {
-      if (each->exclusive) refuse_self_sync(wanted_, *each->queue, origin_);
+    // Shared by a sync that is still on its way up, and is running the caller meanwhile.
+    if (!last_target(held).queue->is_root()) return enter_target_of(*held.queue, false);
+    if (held.queue != &wanted_ || !is_own(held)) {
+      for (const frame* each = &held; each != nullptr; each = each->target) {
+        if (each->exclusive) refuse_self_sync(wanted_, *each->queue, origin_);
+      }
     }
     arrive(held);
   }
 
   void arrive(const frame& last) {
+    if (obsolete()) return;
+    done_ = true;
     *link_ = &last;
     const frame_scope current{*first_};
     body_();
   }
 
-  void acquire(queue_state& queue, bool alone) {
+  /// False if the call has become obsolete.
+  bool acquire(queue_state& queue, bool alone) {
     // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
     // never ends while callers keep joining it. So behind another sync, first try for a while.
     for (unsigned round = 0; round < 24; ++round) {
       const queue_state::entry outcome = queue.try_enter(alone);
-      if (outcome == queue_state::entry::entered) return;
+      if (outcome == queue_state::entry::entered) return true;
       if (outcome == queue_state::entry::behind_tasks) break;
       round < 3 ? relax(32U << round) : yield_thread();
     }
     sync_waiter waiter;
     waiter.barrier = alone;
-    if (queue.enter_or_enlist(waiter)) return;
+    if (queue.enter_or_enlist(waiter)) return true;
     scope_exit give_up{[&] {
       if (queue.withdraw(waiter)) return;
       waiter.wakeup.park();
       queue.leave(alone);
     }};
-    wait(queue, waiter);
+    if (!wait(queue, waiter)) return false;
     give_up.dismiss();
+    return true;
   }
 
   // Wakes ever less often to look again: the pool may have run out of threads meanwhile, or a new
   // barrier or target may have closed a cycle.
-  void wait(queue_state& queue, sync_waiter& waiter) {
+  bool wait(queue_state& queue, sync_waiter& waiter) {
     for (nanos pause = millisecond;; pause = pause < 200 * millisecond ? pause * 2 : pause) {
       while (should_help(queue, waiter, pause > millisecond)) help(queue, waiter);
-      if (notice_comes_soon(waiter.wakeup) && waiter.wakeup.park()) return;
-      blocked_sync listed{queue, waiter};
-      listed.enlist(wanted_, origin_);
-      if (sleep_on(waiter.wakeup, deadline::in(pause), queue.progress())) return;
+      if (notice_comes_soon(waiter.wakeup) && waiter.wakeup.park()) return true;
+      if (obsolete()) return false;
+      blocked_sync listed{queue, waiter, origin_};
+      listed.enlist(wanted_);
+      if (sleep_on(waiter.wakeup, deadline::in(pause), queue.progress())) return true;
     }
   }
 
-  static bool should_help(queue_state& queue, const sync_waiter& waiter, bool has_waited) {
+  bool should_help(queue_state& queue, const sync_waiter& waiter, bool has_waited) const {
     if (queue.is_root() || !queue.needs_thread_for(waiter)) return false;
     const thread_state& thread = this_thread();
     runtime& shared = this_runtime();
+    bool simple = steps_ == nullptr && helped_ == nullptr;
     {
       const std::lock_guard frozen{shared.graph_lock};
       const queue_state* each = queue.frozen_target();
       for (; !each->is_root(); each = each->frozen_target()) {
         const frame* held = find_frame(thread.innermost_frame, *each);
         if (held != nullptr) return !serialised(held);
+        simple = false;
       }
       if (each->role() == queue_role::main) return false;
     }
-    if (thread.as_worker != nullptr && thread.helping_depth < max_helping_depth) return true;
-    return (has_waited || thread.as_worker != nullptr) && shared.workers.exhausted();
+    const bool is_worker = thread.as_worker != nullptr;
+    if (is_worker && simple && thread.helping_depth < max_helping_depth) return true;
+    return (has_waited || is_worker) && shared.workers.exhausted();
   }
 
   /// Enters the targets of `queue`, as its turn would, and runs one task.
@@ -122,10 +167,13 @@ class sync_call {
     const auto run_one = [&] {
       thread_state& thread = this_thread();
       ++thread.helping_depth;
-      queue.run_one_for(waiter, *thread.innermost_frame);
+      frame_scope host{*thread.innermost_frame};
+      host.get().on_behalf = true;
+      queue.run_one_for(waiter, host.get());
       --thread.helping_depth;
     };
-    sync_call(wanted_, run_one).enter(*target, false);
+    const helped_wait helped{queue, waiter};
+    sync_call(wanted_, run_one, &helped).enter(*target, false);
   }
 
   /// The rest of the call, for the main thread to make with the caller's frames and pool.
@@ -137,6 +185,7 @@ class sync_call {
       thread_state& thread = this_thread();
       {
         frame_scope as_caller{*thread.innermost_frame, job.caller.innermost_frame};
+        const once_scope same_flags{job.caller.running_once};
         std::swap(thread.autoreleased, job.caller.autoreleased);
         autorelease_pool* own_pool = std::exchange(thread.innermost_pool, nullptr);
         attempt([&] { job.call.arrive(as_caller.get()); },
@@ -157,16 +206,20 @@ class sync_call {
     // The first growth is what makes a thread drain its entries when it ends.
     if (job.caller.autoreleased.full()) grow_entries(job.caller);
     main.enter_or_enlist(job);
-    scope_exit give_up{[&] {
-      if (!main.withdraw(job)) job.wakeup.park();
-    }};
-    wait(main, job);
-    give_up.dismiss();
+    {
+      scope_exit give_up{[&] {
+        if (!main.withdraw(job)) job.wakeup.park();
+      }};
+      if (wait(main, job)) give_up.dismiss();
+    }
     if (job.error) std::rethrow_exception(job.error);
   }
 
   const queue_state& wanted_;
   const function_ref<> body_;
+  const helped_wait* const helped_;
+  const step* steps_ = nullptr;
+  bool done_ = false;
   const frame* const origin_ = this_thread().innermost_frame;
   const frame* first_ = nullptr;  // The frames entered so far, linked by `target`.
   const frame** link_ = &first_;
@@ -215,7 +268,7 @@ std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   const frame* root = queue.is_root() ? nullptr : queue.try_enter_directly(alone);
   if (root == nullptr) return detail::sync_slowly(queue, barrier, std::forward<F>(f));
   const scope_exit leave{[&queue, alone] { queue.leave(alone); }};
-  const frame_scope inside{{.queue = &queue, .target = root, .exclusive = alone}};
+  const frame_scope inside{&queue, root, alone};
   return std::invoke(std::forward<F>(f));
 }
 

@@ -3,7 +3,6 @@
 
 #include <blockarc/detail/config.hpp>
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -30,8 +29,7 @@ struct task {
   std::uint16_t slab_offset = 0;
   task_kind kind;
   bool barrier = false;
-  // Of a turn: a serial queue depends on it, so it must get a thread even if the pool is busy.
-  std::atomic<bool> serial_work{false};
+  bool spare = false;  // Of a turn: not the one that is built into its queue.
 };
 
 /// First in, first out.

@@ -30,9 +30,20 @@ class work_state final : public group_state, addressed_task, timer_entry {
     return this;
   }
 
-  /// Claims the item and runs it here. What it throws goes to the caller.
-  void call() {
+  /// Counts as the one submission, unless `submit` throws. That arranges for a call of run_here().
+  template <class Submit>
+  void claim_for(Submit submit) {
     mark_submitted(nullptr);
+    scope_exit undo{[this] {
+      const spin_guard guard{lock_};
+      submitted_ = false;
+    }};
+    submit();
+    undo.dismiss();
+  }
+
+  /// What the closure throws goes to the caller.
+  void run_here() {
     const strong<work_state> alive = this;
     if (!start()) return;
     const scope_exit done{[this] {

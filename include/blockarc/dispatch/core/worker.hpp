@@ -4,65 +4,79 @@
 #include <blockarc/dispatch/core/pool.hpp>
 
 #include <cerrno>
-#include <mutex>
-#include <new>
+#include <memory>
 #include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
-inline void pool::start_first_worker() {
+BLOCKARC_COLD inline void pool::start_first_worker() {
   for (;; yield_thread()) {
-    const spin_guard guard{lock_};
-    if (started_.load(std::memory_order_relaxed) > 0) return;
-    // Otherwise another thread is starting one, and may yet fail.
+    lock_.lock();
     if (threads_ == 0) {
-      recruit({});
-      break;
+      if (const int error = recruit_and_unlock({})) fail_to_start(error);
+      return;
     }
+    lock_.unlock();
+    // Otherwise another thread is starting one, and may yet fail.
+    if (started_.load(std::memory_order_relaxed) > 0) return;
   }
-  if (const int error = start_worker({})) fail_to_start(error);
 }
 
-/// Completes a recruit(), or undoes it and returns the error.
-inline int pool::start_worker(run_queue::entry assigned) noexcept {
+/// Null if memory has run out.
+inline worker* pool::vacant_record() noexcept {
+  if (retired_ != nullptr) return std::exchange(retired_, retired_->next_spare);
+  auto* record = try_allocate_array<worker>(1);
+  if (record == nullptr) return nullptr;
+  std::construct_at(record)->owner = this;
+  record->next_record = std::exchange(records_, record);
+  return record;
+}
+
+/// Wakes or starts a worker: to search, or to be dedicated to `assigned`. Returns 0 or an errno
+/// value.
+BLOCKARC_NOINLINE inline int pool::recruit_and_unlock(run_queue::entry assigned) noexcept {
   const bool searching = assigned.item == nullptr;
-  const activity state = searching ? activity::running : activity::dedicated;
-  std::unique_lock lock{lock_};
-  worker* hired = retired_;
-  if (hired != nullptr) {
-    retired_ = hired->next_spare;
-  } else if (auto* memory = try_allocate_array<worker>(1)) {
-    hired = ::new (memory) worker;
-    hired->owner = this;
-    hired->next_record = std::exchange(records_, hired);
-  }
+  const bool has_thread = idle_ != nullptr;
+  worker* hired = has_thread ? std::exchange(idle_, idle_->next_spare) : vacant_record();
   int error = ENOMEM;
   if (hired != nullptr) {
-    hired->state = state;
-    hired->searching = searching;
+    set_state(*hired, searching ? activity::running : activity::dedicated);
     hired->assigned = assigned;
-    lock.unlock();
+    hired->searching = searching;
+    searching_ += searching ? 1 : 0;
+    if (has_thread) {
+      const parker::wakeup wakeup = hired->wakeup.post();
+      lock_.unlock();
+      wakeup.send();
+      return 0;
+    }
+    ++threads_;
+    lock_.unlock();
     error = start_thread<&work, thread_role::worker>(hired);
-    lock.lock();
+    lock_.lock();
+    if (error != 0) {
+      searching_ -= searching ? 1 : 0;
+      retire(*hired);
+    }
   }
+  start_failed_ = error != 0;
   if (error == 0) {
+    used_ = true;
     started_.fetch_add(1, std::memory_order_relaxed);
-    start_failed_ = false;
-    carry_out(lock, monitor_ == monitor_state::absent ? watch() : orders{});
-    return 0;
+    monitor_ == monitor_state::absent ? rouse_monitor_and_unlock() : lock_.unlock();
+  } else {
+    if (!searching) pending_.push(assigned);
+    // Others may have gone idle meanwhile, counting on this worker to take what is pending.
+    staff_and_unlock();
   }
-  if (hired != nullptr) {
-    hired->state = activity::retired;
-    hired->next_spare = std::exchange(retired_, hired);
-  }
-  --threads_;
-  --count(state);
-  searching_ -= searching ? 1 : 0;
-  if (!searching) pending_.push(assigned);
-  start_failed_ = true;
-  // Others may have gone idle meanwhile, counting on this worker to take what is pending.
-  carry_out(lock, staff());
   return error;
+}
+
+inline void pool::retire(worker& record) noexcept {
+  set_state(record, activity::retired);
+  record.thread = {};
+  record.next_spare = std::exchange(retired_, &record);
+  --threads_;
 }
 
 inline void pool::work(worker& me) noexcept {
@@ -78,7 +92,7 @@ inline void pool::work(worker& me) noexcept {
   while (thread.as_worker != nullptr) {
     const run_queue::entry next = owner.next_task(me);
     if (next.item == nullptr) break;
-    thread.innermost_frame = &owner.root_frames_[next.priority];
+    thread.innermost_frame = &owner.queues_.root_frames[next.priority];
     next.item->run(next.item);
   }
   thread.innermost_frame = nullptr;
@@ -87,11 +101,15 @@ inline void pool::work(worker& me) noexcept {
 
 /// Nothing when the worker has retired.
 inline run_queue::entry pool::next_task(worker& me) noexcept {
-  std::unique_lock lock{lock_};
+  lock_.lock();
   for (bool spun = false;;) {
     me.ticks_on_task = 0;
     me.dedicated = me.assigned.item != nullptr;
-    if (me.dedicated) return std::exchange(me.assigned, {});
+    if (me.dedicated) {
+      const run_queue::entry assigned = std::exchange(me.assigned, {});
+      lock_.unlock();
+      return assigned;
+    }
     if (me.state != activity::running) set_state(me, activity::running);
     if (std::exchange(me.searching, false)) --searching_;
 
@@ -101,7 +119,7 @@ inline run_queue::entry pool::next_task(worker& me) noexcept {
       const run_queue::entry next = pending_.pop();
       ++me.taken;
       taken_from_pending();
-      carry_out(lock, staff());
+      staff_and_unlock();
       return next;
     }
     // One spinner is enough, and it leaves a processor for whoever is to post.
@@ -109,11 +127,11 @@ inline run_queue::entry pool::next_task(worker& me) noexcept {
       me.searching = true;
       ++searching_;
       called_.store(false, std::memory_order_relaxed);
-      lock.unlock();
+      lock_.unlock();
       spin_for_work();
-      lock.lock();
+      lock_.lock();
       spun = true;
-    } else if (rest(me, lock)) {
+    } else if (rest(me)) {
       spun = false;
     } else {
       return {};
@@ -122,37 +140,36 @@ inline run_queue::entry pool::next_task(worker& me) noexcept {
 }
 
 // About the cost of sleeping and being woken. Looking seldom lets a producer build up a batch.
-inline void pool::spin_for_work() noexcept {
+BLOCKARC_NOINLINE inline void pool::spin_for_work() noexcept {
   const deadline give_up = deadline::in(30'000);
   do {
     relax(48);
   } while (!called_.load(std::memory_order_relaxed) && !give_up.passed());
 }
 
-/// RUNNING -> IDLE, until recruited. False if it retires instead.
-inline bool pool::rest(worker& me, std::unique_lock<spin_lock>& lock) noexcept {
+/// RUNNING -> IDLE, until recruited. Returns with the lock, or retires and returns false without
+/// it.
+BLOCKARC_NOINLINE inline bool pool::rest(worker& me) noexcept {
   set_state(me, activity::idle);
   me.next_spare = std::exchange(idle_, &me);
-  carry_out(lock, staff());
+  staff_and_unlock();
   for (deadline until = deadline::in(2000 * millisecond);; until = {}) {
     me.wakeup.park(until);
-    lock.lock();
+    lock_.lock();
     if (me.state != activity::idle) {
       me.wakeup.park({0});  // Takes a notice that came just after the time ran out.
       return true;
     }
     // Work that was accepted may still arrive, and only the monitor would retry a failed start.
     if (started_.load(std::memory_order_relaxed) > 1 || monitor_exists_) break;
-    lock.unlock();
+    lock_.unlock();
   }
   worker** link = &idle_;
   while (*link != &me) link = &(*link)->next_spare;
   *link = me.next_spare;
-  set_state(me, activity::retired);
-  me.thread = {};
-  me.next_spare = std::exchange(retired_, &me);
-  --threads_;
+  retire(me);
   started_.fetch_sub(1, std::memory_order_relaxed);
+  lock_.unlock();
   return false;
 }
 
