@@ -1,0 +1,7 @@
+// error: deleted (function|constructor)
+#include <blockarc/dispatch.hpp>
+
+namespace dispatch = blockarc::dispatch;
+
+dispatch::once_flag first;
+dispatch::once_flag second{first};
