@@ -3,7 +3,6 @@
 
 #include <blockarc/dispatch/source.hpp>
 
-#include <algorithm>
 #include <bit>
 #include <chrono>
 #include <cstdint>
@@ -28,7 +27,8 @@ class timer_state : public source_state, timer_entry {
     const bool ancient = first.at == 0;
     next_ = ancient ? deadline{clock_now(first.clock), first.clock} : first;
     interval_ = interval != 0 ? interval : forever;
-    const nanos slack = (std::min)({leeway, interval_ / 2, 64 * millisecond});
+    const nanos most = interval_ < 128 * millisecond ? interval_ / 2 : 64 * millisecond;
+    const nanos slack = leeway < most ? leeway : most;
     grain_ = slack != 0 ? static_cast<nanos>(std::bit_floor(static_cast<std::uint64_t>(slack))) : 1;
     arm();
   }

@@ -7,7 +7,6 @@
 #include <blockarc/detail/cache.hpp>
 #include <blockarc/detail/thread_exit.hpp>
 
-#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -46,10 +45,11 @@ BLOCKARC_NOINLINE inline bool open_new_slab(thread_state& thread) {
     if (!allowed || thread.exiting) return false;
     at_thread_exit(exit_duty::slab, close_slab);
   } else {
-    const std::uint32_t finished =
-        slab::largest - thread.open_slab->references.load(std::memory_order_relaxed);
-    size = finished == 0 ? thread.slab_size * 2 : thread.slab_size / 2;
-    size = std::clamp(size, slab::smallest, slab::largest);
+    const bool backlog = thread.slab_tasks > 4 && thread.open_slab->references.load(
+                                                      std::memory_order_relaxed) == slab::largest;
+    size = thread.slab_size;
+    if (backlog ? size < slab::largest : size > slab::smallest)
+      size = backlog ? size * 2 : size / 2;
   }
   // A worker's cache probably has these lines. Writing them all now overlaps the misses, which
   // would otherwise come one at a time, each before the exchange that takes a queue's lock.
@@ -97,7 +97,14 @@ struct task_memory {
 
   void free() const noexcept {
     if (slab_offset != 0) {
-      pointer_at<slab>(address_of(address) - slab_offset)->release(1);
+      auto* home = pointer_at<slab>(address_of(address) - slab_offset);
+      thread_state& thread = this_thread();
+      // A task that never left this thread is simply not counted in.
+      if (home == thread.open_slab) {
+        --thread.slab_tasks;
+      } else {
+        home->release(1);
+      }
     } else if constexpr (alignof(T) > plain_alignment) {
       ::operator delete(address, std::align_val_t{alignof(T)});
     } else {
