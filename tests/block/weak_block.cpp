@@ -59,5 +59,18 @@ TEST_CASE("a weak_block reads null while the block's captures are destroyed") {
   CHECK(was_null);
 }
 
+TEST_CASE("weak_blocks compare by identity and swap") {
+  const arc::Block<int()> block = [n = 1] { return n; };
+  arc::weak_block<int()> first = block;
+  arc::weak_block<int()> second;
+  CHECK(first != second);
+  swap(first, second);
+  CHECK(first == nullptr);
+  CHECK(block == second);
+  CHECK(block != first);
+  first = second;
+  CHECK(first == second);
+}
+
 }  // namespace weak_block_test
 }  // namespace

@@ -32,8 +32,12 @@ class weak_block {
   [[nodiscard]] bool expired() const noexcept { return body_.expired(); }
   explicit operator bool() const noexcept { return !expired(); }
   bool operator==(std::nullptr_t) const noexcept { return expired(); }
+  bool operator==(const Block<Signature>& block) const noexcept { return body_ == block; }
+  bool operator==(const weak_block& other) const noexcept { return body_ == other.body_; }
 
   void reset() noexcept { body_.reset(); }
+  void swap(weak_block& other) noexcept { body_.swap(other.body_); }
+  friend void swap(weak_block& a, weak_block& b) noexcept { a.swap(b); }
 
  private:
   weak<object> body_;
