@@ -18,7 +18,8 @@ class queue_awaiter : public std::suspend_always {
   queue_awaiter(const dispatch::queue& target, std::optional<deadline> when) noexcept
       : target_(target), when_(when) {}
 
-  void await_suspend(std::coroutine_handle<> coroutine) const {
+  template <class Promise>
+  void await_suspend(std::coroutine_handle<Promise> coroutine) const {
     const dispatch::queue target = target_;
     if (!when_) return target.async(coroutine);
     const dispatch::work_item item{coroutine};
@@ -34,7 +35,8 @@ class group_awaiter : public std::suspend_always {
  public:
   explicit group_awaiter(const dispatch::group& awaited) noexcept : awaited_(awaited) {}
 
-  void await_suspend(std::coroutine_handle<> coroutine) const {
+  template <class Promise>
+  void await_suspend(std::coroutine_handle<Promise> coroutine) const {
     const dispatch::group awaited = awaited_;
     const frame* current = this_thread().innermost_frame;
     awaited.notify(current != nullptr ? handle_access::wrap<dispatch::queue>(*current->queue)

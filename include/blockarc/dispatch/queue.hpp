@@ -111,10 +111,11 @@ class queue {
   }
 
   /// The future of a cancelled item becomes ready when the queue reaches it.
-  [[nodiscard]] std::future<void> submit(work_item item) const {
+  template <detail::is_work_item Item>
+  [[nodiscard]] std::future<void> submit(const Item& item) const {
     std::future<void> result;
     detail::work_state& state = detail::handle_access::state(item);
-    state.claim_for([&] { result = submit([&state, item] { state.run_here(); }); });
+    state.claim_for([&] { result = submit([&state, alive = item] { state.run_here(); }); });
     return result;
   }
 

@@ -3,7 +3,6 @@
 
 #include <blockarc/dispatch/core/queue_state.hpp>
 
-#include <memory>
 #include <mutex>
 #include <string>
 #include <utility>
@@ -78,7 +77,8 @@ inline void queue_state::set_target(queue_state& target) {
   if (is_root()) refuse({"cannot retarget ", describe(*this), ": it is a main or global queue"});
   check_usable();
   target.check_usable();
-  auto replacement = std::make_unique<spare_turn>(*this);
+  auto* replacement = new spare_turn(*this);
+  scope_exit discard{[replacement] { delete replacement; }};
   std::unique_lock frozen{this_runtime().graph_lock};
   for (const queue_state* each = &target; each != nullptr; each = each->target_) {
     if (each != this) continue;
@@ -94,7 +94,8 @@ inline void queue_state::set_target(queue_state& target) {
   // The turn cannot be fetched back from the former target, so it is disowned, and given a pin.
   if (std::exchange(scheduled_, false)) {
     pin();
-    turn_ = replacement.release();
+    turn_ = replacement;
+    discard.dismiss();
   }
   if (exclusive_ || sharers_ != 0) {
     this_runtime().interruptions.fetch_add(1, std::memory_order_release);

@@ -52,17 +52,18 @@ inline void renew_runtime_in_child() noexcept {
 }
 
 BLOCKARC_COLD inline runtime& make_runtime() {
-  auto fresh = std::make_unique<runtime_with_roots>();
+  auto* fresh = new runtime_with_roots;
   runtime* other = nullptr;
-  if (!this_process().dispatch.compare_exchange_strong(
-          other, fresh.get(), std::memory_order_acq_rel, std::memory_order_acquire)) {
+  if (!this_process().dispatch.compare_exchange_strong(other, fresh, std::memory_order_acq_rel,
+                                                       std::memory_order_acquire)) {
+    delete fresh;
     return *other;
   }
   install_fork_handlers();  // First, so that the child's generation goes up before it is renewed.
   at_fork([] { for_each_root([](queue_state& root) { root.lock_for_fork(); }); },
           [] { for_each_root([](queue_state& root) { root.unlock_after_fork(false); }); },
           renew_runtime_in_child);
-  return *fresh.release();
+  return *fresh;
 }
 
 /// Starts no thread.
