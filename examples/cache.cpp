@@ -77,4 +77,5 @@ int main() {
   squares.store(12, "a gross");
   std::cout << "12 after the write: " << squares.find(12).value_or("missing") << '\n';
   std::cout << "100: " << squares.find(100).value_or("missing") << '\n';
+  return right == 10'000 && squares.find(12) == "a gross" ? 0 : 1;
 }

@@ -35,11 +35,10 @@ dispatch::detached count_primes(int first, int last, dispatch::queue ledger, int
   total += count;
 }
 
-dispatch::detached report() {
+dispatch::detached report(int& total) {
   say("counting the primes below 100000");
   const auto ledger = dispatch::queue::serial("example.ledger");
   const dispatch::group parts;
-  int total = 0;
   for (int first = 0; first < 100'000; first += 10'000) {
     count_primes(first, first + 10'000, ledger, total, parts.token());
   }
@@ -57,6 +56,8 @@ dispatch::detached report() {
 }  // namespace
 
 int main() {
-  dispatch::queue::main().async(report);
+  int primes = 0;
+  dispatch::queue::main().async([&] { report(primes); });
   dispatch::run_main();
+  return primes == 9592 ? 0 : 1;
 }
