@@ -118,8 +118,9 @@ struct pointer_traits<Block<Signature>> {
   // As an object, a global block is counted like any other; it just never loses its first count.
   static object* retained(const Block<Signature>& block) {
     const block_word copy = block.word_.copy();
-    if (copy.where() == storage::global) retain_object(copy.body());
-    return copy.body();
+    object* body = copy.body();
+    if (body != nullptr && copy.where() == storage::global) retain_object(body);
+    return body;
   }
 };
 

@@ -139,13 +139,14 @@ class byref {
       get() = std::forward<U>(value);  // Such as a std::atomic, whose cell never moves.
       return *this;
     } else {
-      return assign(std::forward<U>(value));
+      T converted = std::forward<U>(value);
+      return assign(std::move(converted));
     }
   }
   const byref& operator=(scalar value) const
     requires std::is_scalar_v<T>
   {
-    return assign(value);
+    return assign(T{value});
   }
 
   /// Assigns the value; the two stay separate variables.
@@ -203,7 +204,7 @@ class byref {
         detail::detach(make<cell>(std::in_place, std::forward<Args>(args)...)));
   }
 
-  const byref& assign(T converted) const {
+  const byref& assign(T&& converted) const {
     if (where_.load(std::memory_order_relaxed) == 0) [[unlikely]] {
       where_.store(new_cell(std::move(converted)), std::memory_order_relaxed);
     } else {
