@@ -40,7 +40,11 @@ struct sync_waiter : task {
   explicit sync_waiter(function errand = nullptr) noexcept
       : task(errand, errand != nullptr ? task_kind::errand : task_kind::waiter) {}
 
-  bool admitted = false;  // Guarded by the queue's lock.
+  // Guarded by the queue's lock. A thread that is away, running tasks of the queue's targets, must
+  // not come to hold the queue unawares. So its waiter is set aside when its turn comes.
+  bool admitted = false;
+  bool away = false;
+  bool set_aside = false;
   parker wakeup;
 };
 
@@ -103,7 +107,7 @@ class queue_state : private task {
 
   // queue_turn.hpp
   static bool has_serial_work(task& turn) noexcept;
-  void run_one_for(const sync_waiter& waiter, const frame& host) noexcept;
+  void run_one_for(sync_waiter& waiter, const frame& host) noexcept;
   std::size_t take_main_turn(std::size_t limit) noexcept;
 
   [[nodiscard]] std::size_t backlog() noexcept {
@@ -157,6 +161,26 @@ class queue_state : private task {
     items_.empty() && !unused() ? lock_.unlock() : settle_and_unlock();
   }
 
+  void mark_away(sync_waiter& waiter) noexcept {
+    const spin_guard guard{lock_};
+    waiter.away = true;
+  }
+
+  /// A waiter that was set aside goes to the front.
+  void mark_back(sync_waiter& waiter) noexcept {
+    lock_.lock();
+    waiter.away = false;
+    if (std::exchange(waiter.set_aside, false)) {
+      task_list later = std::move(items_);
+      ++waiters_;
+      enlist(&waiter);
+      later.prepend(std::move(items_));
+      items_ = std::move(later);
+      readers_unblocked_ = true;
+    }
+    settle_and_unlock();
+  }
+
   /// Admits a waiting reader ahead of the barriers, unless the queue is suspended.
   bool admit_early(sync_waiter& waiter) noexcept {
     {
@@ -192,7 +216,7 @@ class queue_state : private task {
   /// Whether `waiter` is held up by a task that only lacks a thread.
   [[nodiscard]] bool needs_thread_for(const sync_waiter& waiter) noexcept {
     const spin_guard guard{lock_};
-    return !waiter.admitted && front_is_runnable();
+    return !waiter.admitted && !waiter.set_aside && front_is_runnable();
   }
 
   [[nodiscard]] const wait_progress& progress() const noexcept { return progress_; }

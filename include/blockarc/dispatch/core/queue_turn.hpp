@@ -24,13 +24,24 @@ BLOCKARC_NOINLINE inline void announce_main_work() noexcept {
 BLOCKARC_NOINLINE inline task_list queue_state::admit_waiters() noexcept {
   const auto is_waiter = [](const task& each) { return each.kind == task_kind::waiter; };
   task_list admitted;
-  if (can_admit(false) && std::exchange(readers_unblocked_, false)) {
-    items_.extract(admitted, is_waiter, [&](const task& each) { return runs_alone(each.barrier); });
+  const auto let_in = [&](task* item) {
+    auto& waiter = static_cast<sync_waiter&>(*item);
+    waiter.set_aside = waiter.away;
+    if (waiter.away) return delisted(waiter);
+    admit_waiter(waiter);
+    admitted.push(item);
+  };
+  for (;;) {
+    if (can_admit(false) && std::exchange(readers_unblocked_, false)) {
+      task_list readers;
+      items_.extract(readers, is_waiter,
+                     [&](const task& each) { return runs_alone(each.barrier); });
+      while (!readers.empty()) let_in(readers.pop());
+    }
+    if (!front_is_admissible() || !is_waiter(*items_.front())) break;
+    let_in(items_.pop());
+    readers_unblocked_ = true;  // If that was a barrier, and was set aside.
   }
-  if (admitted.empty() && front_is_admissible() && is_waiter(*items_.front())) {
-    admitted.push(items_.pop());
-  }
-  for (task* each = admitted.front(); each != nullptr; each = each->next) admit_waiter(*each);
   return admitted;
 }
 
@@ -193,7 +204,7 @@ inline std::size_t queue_state::take_main_turn(std::size_t limit) noexcept {
 }
 
 /// Runs the task at the front, if `waiter` is still behind it. The caller holds the target.
-inline void queue_state::run_one_for(const sync_waiter& waiter, const frame& host) noexcept {
+inline void queue_state::run_one_for(sync_waiter& waiter, const frame& host) noexcept {
   turn_budget budget{&host, 1};
   lock_.lock();
   !waiter.admitted&& host.queue == target_ ? run_tasks_and_unlock(&host, budget) : lock_.unlock();

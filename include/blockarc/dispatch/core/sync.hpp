@@ -162,7 +162,10 @@ class sync_call {
   }
 
   /// Enters the targets of `queue`, as its turn would, and runs one task.
-  void help(queue_state& queue, const sync_waiter& waiter) const {
+  void help(queue_state& queue, sync_waiter& waiter) const {
+    const queue_pin alive{queue};
+    queue.mark_away(waiter);
+    const scope_exit back{[&] { queue.mark_back(waiter); }};
     const queue_pin target{adopt, queue.pinned_target()};
     const auto run_one = [&] {
       thread_state& thread = this_thread();
