@@ -66,7 +66,7 @@ class Block<R(Args...)> {
   /// Throws std::bad_function_call if null. The call does not retain the block.
   R operator()(Args... args) const {
     if (word_.null()) [[unlikely]] {
-      detail::fail(std::bad_function_call());
+      detail::called_null_block();
     }
     return static_cast<body*>(word_.body())->call(std::forward<Args>(args)...);
   }

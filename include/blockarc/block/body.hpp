@@ -17,6 +17,11 @@ enum class storage : unsigned char { heap, global, stack };
 
 namespace detail {
 
+[[noreturn]] BLOCKARC_COLD inline void called_null_block() {
+  if (BLOCKARC_DETAIL_EXCEPTIONS == 0) fatal({"called a null Block"});
+  fail(std::bad_function_call());
+}
+
 struct block_base : object {
   [[nodiscard]] virtual storage where() const noexcept { return storage::heap; }
 
