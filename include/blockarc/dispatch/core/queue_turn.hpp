@@ -207,7 +207,9 @@ inline std::size_t queue_state::take_main_turn(std::size_t limit) noexcept {
 inline void queue_state::run_one_for(sync_waiter& waiter, const frame& host) noexcept {
   turn_budget budget{&host, 1};
   lock_.lock();
-  !waiter.admitted&& host.queue == target_ ? run_tasks_and_unlock(&host, budget) : lock_.unlock();
+  waiter.away = false;
+  if (waiter.admitted || waiter.set_aside || host.queue != target_) return lock_.unlock();
+  run_tasks_and_unlock(&host, budget);
 }
 
 }  // namespace blockarc::inline BLOCKARC_ABI::detail
