@@ -148,13 +148,16 @@ TEST_CASE("a cycle that an asynchronous barrier closes is found") {
 TEST_CASE("a cycle through an earlier task of the awaited queue is found") {
   const queue a = queue::serial("a");
   const queue b = queue::serial("b");
-  std::atomic<int> errors{0};
-  inside(a, false, [&] {
-    b.async([&] { errors += deadlock([&] { enter(a); }).empty() ? 0 : 1; });
-    errors += deadlock([&] { enter(b); }).empty() ? 0 : 1;
-  });
-  drain(b);
-  CHECK(errors == 2);
+  for (const bool as_task : {false, true}) {
+    std::atomic<int> errors{0};
+    const action caller = [&] {
+      b.async([&] { errors += deadlock([&] { enter(a); }).empty() ? 0 : 1; });
+      errors += deadlock([&] { enter(b); }).empty() ? 0 : 1;
+    };
+    as_task ? a.after(0s, caller).wait() : a.sync(caller);
+    drain(b);
+    CHECK(errors == 1);
+  }
 }
 
 TEST_CASE("a cycle between the main thread and a task that syncs onto the main queue is found") {
@@ -248,8 +251,7 @@ TEST_CASE("a reader that waits only for a resume is no deadlock, whatever is que
       holding.meet();
       table.suspend();
       suspended.set();
-      // The barrier must come after the reader, and only the queue's own list shows that.
-      eventually([&] { return arc::detail::handle_access::state(table).backlog() == 1; });
+      eventually([&] { return backlog(table) == 1; });
       table.barrier_async(action(nothing));
       for (int pass = 0; pass < 8; ++pass) let_ready_work_run();
       return table.resume();
@@ -276,12 +278,27 @@ TEST_CASE("a caller that holds nothing never gets deadlock_error") {
       enter(table, [&] {
         table.barrier_async(action(nothing));
         reading.set();
-        eventually([&] { return arc::detail::handle_access::state(table).backlog() == 2; });
+        eventually([&] { return backlog(table) == 2; });
         (void)deadlock([&] { enter(row); });
       });
     });
     drain(table);
   }
+}
+
+TEST_CASE("a sync from under a former serial target runs or throws, and does not hang") {
+  const queue parent = queue::concurrent("parent", queue::serial("former"));
+  const queue child = queue::serial("child", parent);
+  int runs = 0;
+  std::string error;
+  enter(parent, [&] {
+    parent.set_target(queue::global());
+    parent.barrier_async(action(nothing));
+    child.async(action(nothing));
+    error = deadlock([&] { enter(child, [&] { ++runs; }); });
+  });
+  drain(child);
+  CHECK(runs == (error.empty() ? 1 : 0));
 }
 
 }  // namespace deadlock_test

@@ -136,6 +136,11 @@ inline void let_ready_work_run() {
 
 inline void nothing() {}
 
+/// How many tasks and syncs are waiting in `q`. Nothing public shows that a sync has begun to wait.
+inline std::size_t backlog(const queue& q) {
+  return arc::detail::handle_access::state(q).backlog();
+}
+
 /// Waits for all the work that is in a serial or concurrent queue.
 inline void drain(const queue& q) { q.barrier_sync(action(nothing)); }
 

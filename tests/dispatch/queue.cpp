@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 #include <future>
+#include <set>
 #include <unordered_set>
 
 namespace {
@@ -124,6 +125,7 @@ TEST_CASE("queue handles compare by identity, keep their label, and are never nu
   const std::unordered_set<queue> distinct{
       a, b, queue::global(high), queue::global(), queue::global(low), queue::global(background)};
   CHECK(distinct.size() == 5);
+  CHECK(std::set<queue>(distinct.begin(), distinct.end()).size() == 5);
   a = queue::main();
   CHECK(a != b);
   CHECK(mentions(refusal([] { (void)queue::global(dispatch::priority{4}); }), "priority"));
@@ -300,6 +302,19 @@ TEST_CASE("the default exception handler prints the label and the message, and t
     drain(q);
   };
   CHECK_ABORTS_WITH("\"careless\": boom", escape());
+}
+
+TEST_CASE("a task may be callable only as an rvalue") {
+  struct one_shot {
+    int operator()() && { return ++*calls; }
+    int* calls;
+  };
+  const queue q = queue::serial();
+  int calls = 0;
+  q.async(one_shot{&calls});
+  q.async(dispatch::work_item{one_shot{&calls}});
+  CHECK(q.submit(one_shot{&calls}).get() == 3);
+  CHECK(q.sync(one_shot{&calls}) == 4);
 }
 
 }  // namespace queue_test

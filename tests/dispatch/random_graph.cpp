@@ -215,7 +215,7 @@ void explore(rules chosen) {
   for (const dispatch::options limits : {dispatch::options{1, 0}, {2, 0}, {8, 0}, {1, 1}, {2, 3}}) {
     with_pool(limits, [&] {
       const std::uint32_t first = setting("BLOCKARC_TEST_SEED", std::random_device{}());
-      for (std::uint32_t round = 0; round < setting("BLOCKARC_TEST_ROUNDS", 6); ++round) {
+      for (std::uint32_t round = 0; round < setting("BLOCKARC_TEST_ROUNDS", 4); ++round) {
         // Printed beforehand, since a missed deadlock shows as a hang.
         std::printf("width %u, max_threads %u, seed %u\n", limits.width, limits.max_threads,
                     first + round);

@@ -234,5 +234,23 @@ TEST_CASE("a specific value dies when it is replaced or its queue is freed, and 
   CHECK(log.text() == "replaced freed");
 }
 
+TEST_CASE("a sync that is waiting for a target obeys a later set_target or suspend") {
+  const queue stuck = queue::serial("stuck");
+  const queue open = queue::serial("open");
+  const queue q = queue::serial("", stuck);
+  journal log;
+  stuck.suspend();
+  std::thread caller([&] { q.sync([&] { log.add(open.is_current() ? "open" : "stuck"); }); });
+  eventually([&] { return backlog(stuck) == 1; });
+  q.suspend();
+  q.set_target(open);
+  stuck.resume();
+  let_ready_work_run();
+  CHECK(log.text().empty());
+  q.resume();
+  caller.join();
+  CHECK(log.text() == "open");
+}
+
 }  // namespace targets_test
 }  // namespace

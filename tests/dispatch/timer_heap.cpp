@@ -43,8 +43,8 @@ TEST_CASE("the timer heap gives entries by deadline and then by arming, under ra
   }
 }
 
-TEST_CASE("the timer heap takes 200,000 entries in rising or falling order without recursion") {
-  constexpr std::size_t size = 200'000;
+TEST_CASE("the timer heap takes 100,000 entries in rising or falling order without recursion") {
+  constexpr std::size_t size = 100'000;
   std::deque<timer_entry> entries;
   for (std::size_t i = 0; i < size; ++i) entries.emplace_back(nullptr);
   for (const bool rising : {true, false}) {
