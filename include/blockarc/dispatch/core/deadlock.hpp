@@ -108,8 +108,13 @@ struct blocked_sync {
       const frame* held = holding_frame(other.frames, other.is_main_thread, *each);
       if (held == nullptr) continue;
       const bool first = each == &queue;
-      // What this sync already shares, it enters again without waiting.
-      if (!held->exclusive && !first && find_frame(frames, *each) != nullptr) continue;
+      // What this sync already shares, it enters again without waiting; unless that is under a
+      // serial target, which the queue may since have left.
+      if (const frame* own = find_frame(frames, *each);
+          own != nullptr && !held->exclusive && !first) {
+        if (&other == this && serialised(own)) return each;
+        continue;
+      }
       if (first && queue.has_admitted(waiter)) continue;
       if (held->exclusive || each->has_barrier(first ? &waiter : nullptr)) return each;
     }
