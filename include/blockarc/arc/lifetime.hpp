@@ -135,7 +135,7 @@ BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
   } while (!free_buried(thread));
 }
 
-inline void destroy(object* target) noexcept {
+BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {
   thread_state& thread = this_thread();
   if (thread.destruction_depth >= max_destruction_depth) [[unlikely]] {
     if (queue_destruction(thread, target)) return;
@@ -150,13 +150,18 @@ inline void destroy(object* target) noexcept {
   }
 }
 
-/// `bits` shows a count of at most 1, which must be an owner's.
-inline void check_last_release(const object* target, std::uint64_t bits) noexcept {
-  if (header::count(bits) == 0 || (bits & header::dying) != 0) [[unlikely]] {
+[[noreturn]] BLOCKARC_COLD inline void over_released(const object* target,
+                                                     std::uint64_t bits) noexcept {
+  if (header::count(bits) == 0 || (bits & header::dying) != 0) {
     fatal({"over-release of an object that is being destroyed, or has been"});
   }
-  if ((bits & header::class_mask) == 0) [[unlikely]] {
-    fatal({"over-release of a ", type_name(*target), " that make() did not create"});
+  fatal({"over-release of a ", type_name(*target), " that make() did not create"});
+}
+
+/// `bits` shows a count of at most 1, which must be an owner's.
+inline void check_last_release(const object* target, std::uint64_t bits) noexcept {
+  if ((bits & (header::one | header::dying)) != header::one || (bits & header::class_mask) == 0) {
+    over_released(target, bits);
   }
 }
 
@@ -183,7 +188,7 @@ inline void release_shared(object* target) noexcept {
 }
 
 /// LIVE -> DYING, unless a weak load got in before the stripe lock.
-BLOCKARC_NOINLINE inline bool try_zero_weak(object* target) noexcept {
+inline bool try_zero_weak(object* target) noexcept {
   stripe& home = stripe_for(target);
   const spin_guard guard{home.lock};
   const std::uint64_t bits = header_of(target).load(std::memory_order_acquire);
@@ -193,14 +198,15 @@ BLOCKARC_NOINLINE inline bool try_zero_weak(object* target) noexcept {
   return true;
 }
 
+BLOCKARC_NOINLINE inline void release_weakly_held(object* target) noexcept {
+  try_zero_weak(target) ? destroy(target) : release_shared(target);
+}
+
 /// LIVE -> DYING, when a load has found `bits`, and the caller to be the only owner.
 BLOCKARC_NOINLINE inline void release_sole(object* target, std::uint64_t bits) noexcept {
   check_last_release(target, bits);
-  if ((bits & header::has_weak) == 0) [[likely]] {
-    header_of(target).store(bits | header::dying, std::memory_order_relaxed);
-  } else if (!try_zero_weak(target)) {
-    return release_shared(target);
-  }
+  if ((bits & header::has_weak) != 0) return release_weakly_held(target);
+  header_of(target).store(bits | header::dying, std::memory_order_relaxed);
   destroy(target);
 }
 

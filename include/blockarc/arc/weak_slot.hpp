@@ -17,7 +17,7 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// If the slot holds an object, calls `action(stripe, object)` with that stripe locked.
 template <class Action>
-void with_weak_target(const weak_slot& slot, Action action) {
+BLOCKARC_ALWAYS_INLINE void with_weak_target(const weak_slot& slot, Action action) {
   while (object* target = slot.load(std::memory_order_acquire)) {
     stripe& home = stripe_for(target);
     const spin_guard guard{home.lock};
@@ -38,15 +38,17 @@ inline bool try_retain(const object* target) noexcept {
   return false;
 }
 
+[[noreturn]] BLOCKARC_COLD inline void refuse_weak(const object& target, const char* hint) {
+  refuse({"cannot form a weak reference to a ", type_name(target, hint)});
+}
+
 /// Readies `target` for a new weak variable. Returns what the variable is to hold: null if the
 /// object is dying.
 inline object* admit_weak(object* target, const char* hint) {
   header::word& word = header_of(target);
   const std::uint64_t bits = word.load(std::memory_order_relaxed);
   if ((bits & header::dying) != 0) return nullptr;
-  if (!target->allows_weak_reference()) [[unlikely]] {
-    refuse({"cannot form a weak reference to a ", type_name(*target, hint)});
-  }
+  if (!target->allows_weak_reference()) refuse_weak(*target, hint);
   if ((bits & header::has_weak) == 0) word.fetch_or(header::has_weak, std::memory_order_relaxed);
   return target;
 }

@@ -57,6 +57,24 @@ struct byref_cell {
   T value;
 };
 
+// Nothing but byrefs can refer to a cell. So if the value needs no destructor, the last of them
+// has only to free the memory.
+template <class T>
+void release_cell(byref_cell<T>* cell) noexcept {
+  object* holder = detail::to_object(cell);
+  if constexpr (std::is_trivially_destructible_v<T>) {
+    using allocation = box<byref_cell<T>>;
+    // The orderings are those of any release.
+    header::word& word = header_of(holder);
+    if (word.load(std::memory_order_acquire) < 2 * header::one ||
+        word.fetch_sub(header::one, std::memory_order_acq_rel) < 2 * header::one) {
+      deallocate(holder, class_for(sizeof(allocation), alignof(allocation)));
+    }
+  } else {
+    release_object(holder);
+  }
+}
+
 }  // namespace detail
 
 /// A variable that blocks share with the frame that declared it. Capture it by value.
@@ -105,28 +123,26 @@ class byref {
 
   /// Captures: the copy names the same variable.
   byref(const byref& other) {
-    if (!borrow_from(other)) share(other.promote());
+    if (!borrow_from(other)) share(other);
   }
 
   /// A capture that has been moved from names no variable until it is assigned to.
   byref(byref&& other) noexcept(
       !may_be_on_stack) {  // NOLINT(performance-noexcept-move-constructor)
-    const std::uintptr_t place = other.promote();
-    if ((place & declared) != 0) {
-      share(place);
+    if ((other.where_.load(std::memory_order_relaxed) & declared) != 0) {
+      share(other);
     } else {
-      where_.store(place, std::memory_order_relaxed);
+      other.promote(0);
+      where_.store(other.where_.load(std::memory_order_relaxed), std::memory_order_relaxed);
       other.where_.store(0, std::memory_order_relaxed);
     }
   }
 
-  ~byref() {
+  BLOCKARC_ALWAYS_INLINE ~byref() {
     if constexpr (may_be_on_stack) {
-      if (leave_stack()) return;
+      if ((where_.load(std::memory_order_acquire) & on_stack) != 0 && leave_stack()) return;
     }
-    if (cell* held = cell_at(where_.load(std::memory_order_relaxed))) {
-      detail::release_object(detail::to_object(held));
-    }
+    if (cell* held = cell_at(where_.load(std::memory_order_relaxed))) detail::release_cell(held);
   }
 
   // NOLINTBEGIN(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
@@ -223,9 +239,11 @@ class byref {
                  std::memory_order_relaxed);
   }
 
-  void share(std::uintptr_t place) noexcept {
-    if (cell* held = cell_at(place)) detail::retain_object(detail::to_object(held));
-    where_.store(place & ~declared, std::memory_order_relaxed);
+  void share(const byref& other) {
+    const bool counted = other.promote(1);
+    const std::uintptr_t place = other.where_.load(std::memory_order_relaxed) & ~declared;
+    if (!counted && place != 0) detail::retain_object(detail::to_object(cell_at(place)));
+    where_.store(place, std::memory_order_relaxed);
   }
 
   /// If the cell is on the stack, calls `action(place)` with the ring locked and returns true.
@@ -262,20 +280,22 @@ class byref {
     return ring_.next.load(std::memory_order_relaxed);
   }
 
-  /// Makes sure that the cell is on the heap, and returns `where_`. Changes nothing if it throws.
-  std::uintptr_t promote() const {
+  /// Makes sure that the cell is on the heap. True if it has been moved just now, with counts for
+  /// `newcomers` further holders. Changes nothing if it throws.
+  bool promote([[maybe_unused]] std::uint64_t newcomers) const {
     if constexpr (may_be_on_stack) {
-      with_ring([&](std::uintptr_t place) { move_to_heap(cell_at(place)); });
+      return with_ring([&](std::uintptr_t place) { move_to_heap(cell_at(place), newcomers); });
+    } else {
+      return false;
     }
-    return where_.load(std::memory_order_relaxed);
   }
 
-  void move_to_heap(cell* hosted) const {
+  void move_to_heap(cell* hosted, std::uint64_t newcomers = 0) const {
     const std::uintptr_t place = new_cell(std::move(hosted->value));
     std::destroy_at(hosted);
     // One count for each member. Nobody else knows the cell yet, so a plain store does.
     detail::header::word& word = detail::header_of(detail::to_object(cell_at(place)));
-    std::uint64_t bits = word.load(std::memory_order_relaxed);
+    std::uint64_t bits = word.load(std::memory_order_relaxed) + newcomers * detail::header::one;
     for (const byref* each = next(); each != this; each = each->next()) bits += detail::header::one;
     word.store(bits, std::memory_order_relaxed);
     forward_ring(place);
@@ -310,7 +330,7 @@ class byref {
     return leave_ring();
   }
 
-  bool leave_ring() noexcept {
+  BLOCKARC_NOINLINE bool leave_ring() noexcept {
     bool alone = false;
     bool promoted = false;
     const bool was_on_stack = with_ring([&](std::uintptr_t place) {

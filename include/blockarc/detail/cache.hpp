@@ -1,6 +1,6 @@
 // Allocation for objects and blocks, through a small per-thread cache of freed memory.
 //
-// The cache holds at most 16 KiB of each of 16 sizes. It is off wherever a tool is looking for use
+// The cache holds at most 64 KiB, in 16 sizes. It is off wherever a tool is looking for use
 // after free, and when the environment sets BLOCKARC_NO_CACHE.
 #pragma once
 
@@ -48,27 +48,27 @@ BLOCKARC_COLD inline bool caches_allowed() noexcept {
   return !in_valgrind && (refused == nullptr || *refused == '\0' || *refused == '0');
 }
 
-inline void* take_from(cache_bin& bin) noexcept {
-  void* memory = bin.first;
-  std::memcpy(&bin.first, memory, sizeof(void*));
-  ++bin.room;
+inline void* take_cached(thread_state& thread, size_class kind) noexcept {
+  void* memory = thread.bins[kind - 1];
+  std::memcpy(&thread.bins[kind - 1], memory, sizeof(void*));
+  thread.cache_room += bytes_in(kind);
   return memory;
 }
 
-inline void close_cache() noexcept {
-  for (cache_bin& bin : this_thread().bins) {
-    while (bin.first != nullptr) ::operator delete(take_from(bin));
-    bin.room = 0;
+inline void empty_cache(thread_state& thread) noexcept {
+  for (size_class kind = 1; kind <= cache_bin_count; ++kind) {
+    while (thread.bins[kind - 1] != nullptr) ::operator delete(take_cached(thread, kind));
   }
 }
 
 BLOCKARC_COLD inline void open_cache(thread_state& thread) noexcept {
   thread.cache_decided = true;
   if (thread.exiting || !caches_allowed()) return;
-  at_thread_exit(exit_duty::cache, close_cache);
-  for (size_class each = 1; each <= cache_bin_count; ++each) {
-    thread.bins[each - 1].room = std::size_t{16} * 1024 / bytes_in(each);
-  }
+  thread.cache_room = std::size_t{64} * 1024;
+  at_thread_exit(exit_duty::cache, []() noexcept {
+    empty_cache(this_thread());
+    this_thread().cache_room = 0;
+  });
 }
 
 template <std::size_t Size, std::size_t Alignment>
@@ -79,26 +79,28 @@ void* allocate() {
   } else if constexpr (kind == uncached_class) {
     return ::operator new(Size);
   } else {
-    cache_bin& bin = this_thread().bins[kind - 1];
-    return bin.first != nullptr ? take_from(bin) : ::operator new(bytes_in(kind));
+    thread_state& thread = this_thread();
+    return thread.bins[kind - 1] != nullptr ? take_cached(thread, kind)
+                                            : ::operator new(bytes_in(kind));
   }
 }
 
 BLOCKARC_NOINLINE inline void deallocate_uncached(void* memory, size_class kind) noexcept {
   if (kind > uncached_class) return ::operator delete(memory, alignment_of(kind));
   ::operator delete(memory);
-  if (thread_state& thread = this_thread(); !thread.cache_decided) open_cache(thread);
+  thread_state& thread = this_thread();
+  if (!thread.cache_decided) return open_cache(thread);
+  // Full of other sizes, which must not keep this one out for good.
+  if (kind < uncached_class && thread.bins[kind - 1] == nullptr) empty_cache(thread);
 }
 
 inline void deallocate(void* memory, size_class kind) noexcept {
-  if (kind < uncached_class) [[likely]] {
-    cache_bin& bin = this_thread().bins[kind - 1];
-    if (bin.room != 0) [[likely]] {
-      std::memcpy(memory, &bin.first, sizeof(void*));
-      bin.first = memory;
-      --bin.room;
-      return;
-    }
+  thread_state& thread = this_thread();
+  if (kind < uncached_class && thread.cache_room >= bytes_in(kind)) [[likely]] {
+    std::memcpy(memory, &thread.bins[kind - 1], sizeof(void*));
+    thread.bins[kind - 1] = memory;
+    thread.cache_room -= bytes_in(kind);
+    return;
   }
   deallocate_uncached(memory, kind);
 }

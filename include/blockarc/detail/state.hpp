@@ -67,12 +67,6 @@ struct process_state {
 /// What a thread may have to clean up when it ends, in the order in which that happens.
 enum class exit_duty : unsigned char { autorelease, slab, cache, count };
 
-/// The spare allocations of one size.
-struct cache_bin {
-  void* first = nullptr;
-  std::size_t room = 0;  // How many more it takes.
-};
-
 inline constexpr std::size_t cache_bin_count = 16;
 
 struct thread_state {
@@ -91,7 +85,8 @@ struct thread_state {
   autorelease_pool* innermost_pool = nullptr;
 
   // detail/cache.hpp
-  cache_bin bins[cache_bin_count];
+  void* bins[cache_bin_count] = {};  // The spare allocations of each size, linked.
+  std::size_t cache_room = 0;        // In bytes.
   bool cache_decided = false;
 
   // dispatch/
