@@ -36,7 +36,7 @@ inline unsigned long long quota_at(const char* mount, std::string_view group) no
     period = read("cpu.cfs_period_us") ? std::strtoll(text, nullptr, 10) : 0;
   }
   if (quota <= 0 || period <= 0) return 0;
-  return static_cast<unsigned long long>((quota + period - 1) / period);
+  return static_cast<unsigned long long>((quota - 1) / period) + 1;
 }
 
 /// `count`, or the tightest quota from `group` up to the root if that is lower.

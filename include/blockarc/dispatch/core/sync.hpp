@@ -49,9 +49,11 @@ class sync_call {
     const sync_waiter& waiter;
   };
 
-  sync_call(const queue_state& wanted, function_ref<> body,
-            const helped_wait* helped = nullptr) noexcept
-      : wanted_(wanted), body_(body), helped_(helped) {}
+  sync_call(const queue_state& wanted, function_ref<> body) noexcept
+      : wanted_(wanted), body_(body), origin_(this_thread().innermost_frame) {}
+
+  sync_call(const sync_call& outer, function_ref<> body, const helped_wait& helped) noexcept
+      : wanted_(outer.wanted_), body_(body), origin_(outer.origin_), helped_(&helped) {}
 
   [[nodiscard]] bool obsolete() const noexcept {
     for (const step* each = steps_; each != nullptr; each = each->below) {
@@ -176,7 +178,7 @@ class sync_call {
       --thread.helping_depth;
     };
     const helped_wait helped{queue, waiter};
-    sync_call(wanted_, run_one, &helped).enter(*target, false);
+    sync_call(*this, run_one, helped).enter(*target, false);
   }
 
   /// The rest of the call, for the main thread to make with the caller's frames and pool.
@@ -220,10 +222,10 @@ class sync_call {
 
   const queue_state& wanted_;
   const function_ref<> body_;
-  const helped_wait* const helped_;
+  const frame* const origin_;  // In which the program made the call.
+  const helped_wait* const helped_ = nullptr;
   const step* steps_ = nullptr;
   bool done_ = false;
-  const frame* const origin_ = this_thread().innermost_frame;
   const frame* first_ = nullptr;  // The frames entered so far, linked by `target`.
   const frame** link_ = &first_;
 };
