@@ -27,6 +27,7 @@ struct once_run;
 struct slab;
 struct worker;
 struct runtime;
+struct io_runtime;
 struct futex_table;
 
 inline constexpr std::size_t cache_line = 64;
@@ -59,6 +60,7 @@ struct process_state {
 
   spin_lock setup_lock;  // Guards the making of the things below.
   std::atomic<runtime*> dispatch{nullptr};
+  std::atomic<io_runtime*> io{nullptr};
   std::atomic<futex_table*> futexes{nullptr};
   bool has_exit_key = false;
   std::uintptr_t exit_key = 0;

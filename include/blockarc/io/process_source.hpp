@@ -1,0 +1,88 @@
+// The source that reports the exit of a process. Linux only.
+#pragma once
+
+#include <blockarc/io/core/watching_source.hpp>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#ifdef __linux__
+#include <sys/syscall.h>
+#endif
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+namespace io {
+/// What the handler of a process_source gets.
+struct process_event {
+  static constexpr std::uint64_t exit = 1;
+};
+}  // namespace io
+
+#ifdef __linux__
+
+namespace detail {
+
+/// The descriptor is opened at once, since the number may later pass to another process. Without
+/// one, the process had been reaped by then, and there is nothing to watch.
+class process_exit_state final : public watching_source {
+ public:
+  process_exit_state(queue_state& queue, pid_t process) : watching_source(queue, POLLIN) {
+    descriptor = static_cast<int>(::syscall(SYS_pidfd_open, process, 0));  // Closed on exec.
+    if (const int error = errno; descriptor < 0 && error != ESRCH) {
+      fail_with(error, "watch process " + std::to_string(process));
+    }
+    process_.reset(descriptor);
+  }
+
+ protected:
+  void start() override { process_ ? watching_source::start() : wake(); }
+
+  std::optional<std::uint64_t> collect() noexcept override {
+    if (reported_ || (process_ && poll_now(descriptor, POLLIN) == 0)) return std::nullopt;
+    reported_ = true;
+    stop();
+    return io::process_event::exit;
+  }
+
+  void rearm() noexcept override {
+    if (process_) watching_source::rearm();
+  }
+
+  void stop() noexcept override {
+    if (process_) watching_source::stop();
+    process_.reset();
+  }
+
+ private:
+  owned_descriptor process_;
+  bool reported_ = false;
+};
+
+}  // namespace detail
+
+namespace io {
+
+/// The handler gets `exit`, once, also if the process has ended already. It is not reaped.
+///
+/// Throws std::system_error if `process` is not positive, or the kernel is older than 5.3.
+class process_source : public dispatch::source, public process_event {
+ public:
+  process_source(const dispatch::queue& target, pid_t process)
+      : source(make<detail::process_exit_state>(detail::handle_access::state(target), process)) {}
+};
+
+}  // namespace io
+
+#else
+
+namespace io {
+struct process_source : detail::linux_only_source, process_event {
+  using linux_only_source::linux_only_source;
+};
+}  // namespace io
+
+#endif
+
+}  // namespace blockarc::inline BLOCKARC_ABI

@@ -1,0 +1,108 @@
+// The source that counts deliveries of a signal.
+#pragma once
+
+#include <blockarc/io/core/watching_source.hpp>
+
+#include <atomic>
+#include <csignal>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+/// A handler counts the signal on whichever thread takes it, and rings a bell that all signal
+/// sources watch. Each source remembers the count that it last reported.
+class signal_state final : public watching_source {
+ public:
+  signal_state(queue_state& queue, int number) : watching_source(queue, POLLIN), number_(number) {
+    struct sigaction current{};
+    if (number <= 0 || number >= NSIG || number == SIGKILL || number == SIGSTOP ||
+        ::sigaction(number, nullptr, &current) != 0) {
+      fail_with(EINVAL, "catch signal " + std::to_string(number));
+    }
+  }
+
+ protected:
+  int joining() noexcept override {
+    doorbell& bell = this_io_runtime().signal_bell;
+    if (const int error = bell.open()) return error;
+    descriptor = bell.descriptor();
+    caught_signal& caught = shared();
+    // A release, which the handler's increment pairs with to see the open bell.
+    reported_ = caught.deliveries.fetch_add(0, std::memory_order_acq_rel);
+    // Saved, counted, then replaced: a fork at any point in between restores the right thing.
+    if (caught.sources == 0) ::sigaction(number_, nullptr, &caught.earlier);
+    if (caught.sources++ != 0) return 0;
+    struct sigaction counting{};
+    counting.sa_handler = on_signal;
+    counting.sa_flags = SA_RESTART | SA_ONSTACK;
+    sigemptyset(&counting.sa_mask);
+    if (::sigaction(number_, &counting, nullptr) != 0) {
+      --caught.sources;
+      return errno;
+    }
+    loop.accept_signal(number_, true);
+    return 0;
+  }
+
+  void left(watch* /*others*/) noexcept override {
+    caught_signal& caught = shared();
+    if (caught.sources == 1) {
+      loop.accept_signal(number_, false);
+      ::sigaction(number_, &caught.earlier, nullptr);
+    }
+    --caught.sources;
+  }
+
+  void distribute() noexcept override { this_io_runtime().signal_bell.silence(); }
+  bool has_news(short /*ready*/) noexcept override { return deliveries() != reported_; }
+
+  std::optional<std::uint64_t> collect() noexcept override {
+    const std::size_t now = deliveries();
+    const std::size_t count = now - std::exchange(reported_, now);
+    return count != 0 ? std::optional<std::uint64_t>(count) : std::nullopt;
+  }
+
+ private:
+  static_assert(std::atomic<std::size_t>::is_always_lock_free);
+
+  static void on_signal(int number) noexcept {
+    const int interrupted_errno = errno;
+    io_runtime& runtime = this_io_runtime();
+    runtime.signals[number].deliveries.fetch_add(1, std::memory_order_acq_rel);
+    runtime.signal_bell.ring();
+    errno = interrupted_errno;
+  }
+
+  [[nodiscard]] caught_signal& shared() const noexcept {
+    return this_io_runtime().signals[number_];
+  }
+  [[nodiscard]] std::size_t deliveries() const noexcept {
+    return shared().deliveries.load(std::memory_order_acquire);  // Pairs with the handler.
+  }
+
+  const int number_;
+  std::size_t reported_ = 0;  // The loop reads it only while armed, and so not during collect().
+};
+
+}  // namespace detail
+
+namespace io {
+
+/// The handler gets the number of deliveries since its last call. Every source of a signal sees
+/// every delivery. The signal is caught from activate() on; its earlier disposition is back before
+/// the cancel handler of its last source runs.
+///
+/// Throws std::system_error if there is no such signal, or it cannot be caught.
+class signal_source : public dispatch::source {
+ public:
+  signal_source(const dispatch::queue& target, int number)
+      : source(make<detail::signal_state>(detail::handle_access::state(target), number)) {}
+};
+
+}  // namespace io
+}  // namespace blockarc::inline BLOCKARC_ABI
