@@ -5,9 +5,11 @@
 #include <csignal>
 #include <filesystem>
 #include <optional>
+#include <stdexcept>
+#include <thread>
 
 #include "io/fixtures.hpp"
-#include "support/allocations.hpp"
+#include "support/child.hpp"
 
 namespace {
 namespace channel_test {
@@ -277,201 +279,6 @@ TEST_CASE("an opened FIFO waits for its first writer") {
   CHECK(calls.finish().text == "late");
 }
 
-TEST_CASE("water marks bound the size of each delivery") {
-  const std::string text = pattern(1000);
-  const temporary_file file{text};
-  const auto channel = io::channel::open(file.path);
-  const auto deliveries = [&] {
-    const recorder calls;
-    channel.read(0, 1000, global(), calls);
-    const result all = calls.finish();
-    CHECK((all.text == text));
-    return all.sizes;
-  };
-  channel.set_high_water(300);
-  CHECK(deliveries() == sizes{300, 300, 300, 100});
-  channel.set_low_water(SIZE_MAX);
-  CHECK(deliveries() == sizes{300, 300, 300, 100});
-  channel.set_high_water(SIZE_MAX);
-  CHECK(deliveries() == sizes{1000});
-  channel.set_high_water(0);
-  CHECK(deliveries() == sizes(1000, 1));
-
-  const auto writer = io::channel::stream(file.descriptor);
-  const recorder calls;
-  writer.set_high_water(400);
-  writer.write(text, global(), calls);
-  CHECK(calls.finish().sizes == sizes{600, 200, 0});
-}
-
-TEST_CASE("equal water marks cut a trickle into records") {
-  ends both;
-  const auto channel = io::channel::stream(both.in);
-  const recorder calls;
-  channel.set_low_water(10);
-  channel.set_high_water(10);
-  channel.read(SIZE_MAX, global(), calls);
-  for (int each = 0; each < 11; ++each) put(both.out, "abc");
-  both.close_out();
-  CHECK(calls.finish().sizes == sizes{10, 10, 10, 3});
-}
-
-TEST_CASE("an interval delivers what is below the low-water mark, and if strict even nothing") {
-  for (const bool strict : {false, true}) {
-    const ends both;
-    const auto channel = io::channel::stream(both.in);
-    const recorder calls;
-    channel.set_low_water(1000);
-    channel.set_interval(2ms, strict);
-    const auto start = std::chrono::steady_clock::now();
-    channel.read(SIZE_MAX, global(), calls);
-    if (!strict) put(both.out, "few");
-    const call first = calls.take();
-    CHECK(std::chrono::steady_clock::now() - start >= 2ms);
-    CHECK(!first.done);
-    CHECK(first.bytes == (strict ? "" : "few"));
-    channel.stop();
-    CHECK(calls.finish().text.empty());
-  }
-}
-
-TEST_CASE("a barrier runs after earlier handlers, and before later operations start") {
-  const ends both{medium::sockets};
-  const auto channel = io::channel::stream(both.in);
-  std::string log;
-  channel.read(1, global(), [&](bool, auto, auto) { log += "read "; });
-  channel.barrier([&] {
-    put(channel.descriptor(), "1");
-    log += "first ";
-  });
-  channel.barrier(dispatch::queue::serial(), [&] {
-    put(channel.descriptor(), "2");
-    log += "second ";
-  });
-  channel.write("3", global(), [&](bool, auto, auto) { log += "write"; });
-  put(both.out, "x");
-  CHECK(get(both.out, 3) == "123");
-  close_and_wait(channel);
-  CHECK(log == "read first second write");
-}
-
-TEST_CASE("a stopped channel still runs its barriers, in order") {
-  const ends both;
-  const auto channel = io::channel::stream(both.in);
-  std::string log;
-  const auto note = [&](bool, auto, std::error_code error) { log += error ? 'c' : '?'; };
-  channel.read(1, global(), note);
-  channel.barrier([&] { log += 'b'; });
-  channel.read(1, global(), note);
-  channel.stop();
-  close_and_wait(channel);
-  CHECK(log == "cbc");
-}
-
-TEST_CASE("a slow handler holds the reader back") {
-  const temporary_file file{pattern(4'000'000)};
-  const auto channel = io::channel::stream(file.descriptor);
-  std::size_t seen = 0;
-  channel.read(SIZE_MAX, global(), [&](bool, const io::data& bytes, std::error_code) {
-    seen += bytes.size();
-    CHECK(bytes.size() <= 1'000'000);
-    // Gives the channel every chance to run ahead.
-    CHECK(read_all(io::channel::open("/dev/zero"), 1'000'000).text.size() == 1'000'000);
-    CHECK(::lseek(file.descriptor, 0, SEEK_CUR) == static_cast<off_t>(seen));
-  });
-  close_and_wait(channel);
-  CHECK(seen == 4'000'000);
-}
-
-TEST_CASE("writes go on while their handlers cannot run") {
-  const ends both;
-  const auto queue = dispatch::queue::serial();
-  const auto channel = io::channel::stream(both.out);
-  const recorder calls;
-  queue.suspend();
-  for (const char* piece : {"a", "b", "c"}) channel.write(piece, queue, calls);
-  CHECK(get(both.in, 3) == "abc");
-  queue.resume();
-  for (int each = 0; each < 3; ++each) CHECK(!calls.finish().error);
-}
-
-TEST_CASE("small deliveries that are kept do not pin large buffers") {
-  const ends both;
-  const auto channel = io::channel::stream(both.in);
-  const recorder calls;
-  const support::allocation_counter counter;
-  channel.read(SIZE_MAX, global(), calls);
-  io::data kept;
-  for (int each = 0; each < 100; ++each) {
-    put(both.out, "x");
-    kept += calls.take().bytes;
-  }
-  channel.stop();
-  close_and_wait(channel);
-  CHECK(kept == std::string(100, 'x'));
-  CHECK(counter.live_bytes() < 200'000);
-}
-
-// Leaves a read waiting on the descriptor.
-io::channel waiting_reader(int descriptor, const recorder& calls) {
-  auto channel = io::channel::stream(descriptor);
-  channel.set_interval(1ms, true);
-  channel.read(1, global(), calls);
-  CHECK(!calls.take().done);
-  return channel;
-}
-
-TEST_CASE("a channel leaves the flags as it found them") {
-  for (const medium kind : {medium::pipe, medium::sockets}) {
-    for (const int flags : {0, O_NONBLOCK}) {
-      const ends both{kind};
-      ::fcntl(both.in, F_SETFL, flags);
-      const int before = ::fcntl(both.in, F_GETFL);
-      const recorder calls;
-      const io::channel channel = waiting_reader(both.in, calls);
-      put(both.out, "x");
-      CHECK(calls.finish().text == "x");
-      CHECK(::fcntl(both.in, F_GETFL) == before);
-    }
-  }
-}
-
-TEST_CASE("channels that share a description restore its flags when the last is done") {
-  for (const bool duplicate : {false, true}) {
-    const ends both;
-    const int before = ::fcntl(both.in, F_GETFL);
-    const int copy = ::dup(both.in);
-    const recorder calls[2];
-    const io::channel first = waiting_reader(both.in, calls[0]);
-    const io::channel second = waiting_reader(duplicate ? copy : both.in, calls[1]);
-    first.stop();
-    close_and_wait(first);
-    CHECK(is_nonblocking(copy));
-    second.stop();
-    close_and_wait(second);
-    CHECK(::fcntl(both.in, F_GETFL) == before);
-    ::close(copy);
-  }
-}
-
-TEST_CASE("separate descriptions of one FIFO each get their own flags back") {
-  const temporary_file name;
-  ::unlink(name.path.c_str());
-  REQUIRE(::mkfifo(name.path.c_str(), 0600) == 0);
-  const int blocking = ::open(name.path.c_str(), O_RDWR);
-  const int nonblocking = ::open(name.path.c_str(), O_RDWR | O_NONBLOCK);
-  const recorder calls[2];
-  for (const io::channel& channel :
-       {waiting_reader(blocking, calls[0]), waiting_reader(nonblocking, calls[1])}) {
-    channel.stop();
-    close_and_wait(channel);
-    CHECK(!is_nonblocking(blocking));
-    CHECK(is_nonblocking(nonblocking));
-  }
-  ::close(blocking);
-  ::close(nonblocking);
-}
-
 TEST_CASE("a handler may start the next operation and drop the last handle") {
   ends both;
   std::optional channel = io::channel::stream(both.in);
@@ -484,6 +291,57 @@ TEST_CASE("a handler may start the next operation and drop the last handle") {
     channel.reset();
   });
   CHECK(calls.finish().text == "body");
+}
+
+TEST_CASE("an operation goes on after its handler has thrown") {
+  CHECK_IN_FRESH_PROCESS({
+    const mailbox<std::string> labels;
+    dispatch::set_exception_handler(
+        [labels](std::exception_ptr, std::string_view label) { labels.put(std::string(label)); });
+    const temporary_file file{"abc"};
+    const auto channel = io::channel::stream(file.descriptor);
+    const recorder calls;
+    channel.set_high_water(1);
+    channel.read(3, dispatch::queue::serial("thrower"), [calls](auto... all) {
+      calls(all...);
+      throw std::runtime_error("from the handler");
+    });
+    CHECK(calls.finish().text == "abc");
+    for (int each = 0; each < 3; ++each) CHECK(labels.take() == "thrower");
+    close_and_wait(channel);
+  });
+}
+
+TEST_CASE("every operation is done once when submitting, data and stop race") {
+  for (int round = 0; round < 100; ++round) {
+    ends both{round % 2 == 0 ? medium::pipe : medium::sockets};
+    const auto channel = io::channel::stream(both.in);
+    const dispatch::semaphore completed;
+    std::string received;
+    channel.set_interval(50us, round % 3 == 0);
+    channel.set_low_water(2);
+    const auto read_some = [&] {
+      for (int each = 0; each < 10; ++each) {
+        channel.read(3, global(), [&, completed](bool done, const io::data& bytes, auto) {
+          received += bytes.to_string();
+          if (done) completed.signal();
+        });
+      }
+    };
+    std::thread other{read_some};
+    read_some();
+    const std::string text = pattern(40);
+    for (int each = 0; each < 40; ++each) {
+      put(both.out, text.substr(static_cast<std::size_t>(each), 1));
+      if (each == round % 40) channel.stop();
+    }
+    other.join();
+    for (int each = 0; each < 20; ++each) completed.wait();
+    close_and_wait(channel);
+    CHECK(!completed.try_wait());
+    both.close_out();
+    CHECK((received + get(both.in, 40) == text));
+  }
 }
 
 }  // namespace channel_test

@@ -1,14 +1,12 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
-#include <atomic>
 #include <csignal>
 #include <cstdio>
 #include <filesystem>
 #include <thread>
 
 #include "io/fixtures.hpp"
-#include "support/child.hpp"
 
 namespace {
 namespace system_source_test {
@@ -67,24 +65,28 @@ TEST_CASE("sources of one signal each see it, and the last restores the disposit
   std::signal(SIGUSR1, SIG_DFL);
 }
 
+#if !BLOCKARC_DETAIL_SANITIZED  // The sanitizers cannot start threads after a fork.
 TEST_CASE("a signal arrives although every thread of the program blocks it") {
-  CHECK_IN_FRESH_PROCESS({
+  // Only a forked child has no other thread, not even the watchdog, that could take it.
+  const pid_t child = ::fork();
+  if (child == 0) {
+    ::alarm(20);
     sigset_t blocked;
     sigemptyset(&blocked);
     sigaddset(&blocked, SIGUSR1);
     ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
     const io::signal_source source{dispatch::queue::main(), SIGUSR1};
-    std::uint64_t count = 0;
-    source.on_event([&](std::uint64_t value) {
-      count = value;
-      dispatch::stop_main();
-    });
+    source.on_event([](std::uint64_t count) { ::_exit(count == 1 ? 0 : 1); });
     source.activate();
     ::kill(::getpid(), SIGUSR1);
     dispatch::run_main();
-    CHECK(count == 1);
-  });
+    ::_exit(2);
+  }
+  int status = -1;
+  CHECK(::waitpid(child, &status, 0) == child);
+  CHECK(status == 0);
 }
+#endif
 
 TEST_CASE("a signal that cannot be caught is refused") {
   for (const int number : {0, -1, SIGKILL, SIGSTOP, 1000}) {

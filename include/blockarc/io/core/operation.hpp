@@ -40,8 +40,10 @@ class operation : public task {
 
   [[nodiscard]] bool finished() const noexcept { return finished_; }
   [[nodiscard]] bool complete() const noexcept { return moved_ == length; }
-  /// When the interval next calls for a report.
-  [[nodiscard]] nanos next_tick() const noexcept { return finished_ ? forever : next_tick_; }
+  /// When the interval next calls for a report. With nothing to report, no timer runs.
+  [[nodiscard]] nanos next_tick() const noexcept {
+    return !finished_ && (policy.strict || moved_ != reported_) ? next_tick_ : forever;
+  }
 
   /// Ends the transfer. What has not been reported yet still is.
   void finish(int error) noexcept {
