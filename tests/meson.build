@@ -38,6 +38,10 @@ foreach folder, sources : folders
     program = executable('test_' + folder, sources, dependencies: doctest_dep,
       link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
     test(folder, program, suite: 'unit', timeout: 600)
+    # Where epoll is the default, the same executable also tests the portable back end.
+    if folder == 'io' and host_machine.system() == 'linux'
+      test('io.poll', program, suite: 'unit', timeout: 600, env: {'BLOCKARC_IO_BACKEND': 'poll'})
+    endif
   endif
 endforeach
 
@@ -66,7 +70,7 @@ if get_option('test_docs')
   run_command(cmake, '-DDESTINATION=' + extracted, '-P', scripts / 'extract_docs.cmake', check: true)
   programs = {}
   foreach block : run_command(cmake, '-E', 'cat', extracted / 'blocks.txt', check: true).stdout().split('\n')
-    if block.strip() == ''
+    if block.strip() == '' or (not posix and block.startswith('docs_io_'))
       continue
     endif
     name = block.split()[0]
