@@ -103,6 +103,16 @@ std::vector<section> catalogue() {
       {"scale_timers", "10,000 → 100,000 timers, set and cancelled", 10'000, "ns", flat},
       {"scale_backlog", "100,000 → 1,000,000 tasks waiting on a queue", 100'000, "ns", flat}}},
 
+    {"I/O", "From a cold pool, with the system's best back end.", 5, 60, {
+      {"channel_read", "a cached 1 GiB file through a channel, against a loop of 256 KiB reads",
+       1024, "ms", times(1.2, "read")},
+      {"channel_read_memory", "the peak resident size of that process",
+       1024, "MiB", at_most(64)},
+      {"idle_sources", "one event of a read source, beside 5,000 idle ones",
+       5000, "ns", times(1.2, "none_idle")},
+      {"data_append", "100,000 → 1,000,000 appends to a `data`, for each",
+       100'000, "ns", flat}}},
+
     {"Compile time", "An otherwise empty file that includes one header.", 5, 60, {
       {"compile_arc", "`arc.hpp` against `<memory>`", 1, "ms", times(1.5, "memory")},
       {"compile_all", "`blockarc.hpp` against `<future>`", 1, "ms", times(2, "future")}}},
