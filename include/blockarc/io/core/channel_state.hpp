@@ -26,8 +26,8 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 class channel_state final : public lane_owner, task, timer_entry {
  public:
   template <class... Where>
-  explicit channel_state(dispatch::queue engine, const Where&... where)
-      : task(perform), timer_entry(on_tick), engine_(std::move(engine)), port_(where...) {
+  explicit channel_state(const dispatch::queue& engine, const Where&... where)
+      : task(perform), timer_entry(on_tick), engine_(engine), port_(where...) {
     stamp_.renew();
   }
 
