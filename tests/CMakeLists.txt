@@ -60,6 +60,8 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   set_tests_properties(io.poll PROPERTIES ENVIRONMENT BLOCKARC_IO_BACKEND=poll)
 endif()
 
+add_subdirectory(native)
+
 if(NOT MSVC)
   file(GLOB sources CONFIGURE_DEPENDS lean/*.cpp)
   foreach(source IN LISTS sources)

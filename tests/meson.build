@@ -45,6 +45,8 @@ foreach folder, sources : folders
   endif
 endforeach
 
+subdir('native')
+
 if cpp.get_argument_syntax() == 'gcc'
   foreach source : folders.get('lean', [])
     program = executable('lean_' + fs.stem(source), source, dependencies: program_dep,

@@ -4,5 +4,6 @@
 #include <blockarc/arc.hpp>
 #include <blockarc/block/block.hpp>
 #include <blockarc/block/byref.hpp>
+#include <blockarc/block/native.hpp>
 #include <blockarc/block/stack_block.hpp>
 #include <blockarc/block/weak_block.hpp>

@@ -3,6 +3,7 @@
 
 #include <blockarc/arc/strong.hpp>
 #include <blockarc/arc/weak.hpp>
+#include <blockarc/detail/native_closure.hpp>
 
 #include <tuple>
 #include <type_traits>
@@ -60,8 +61,8 @@ struct weakified {
 template <detail::pointer P, class F>
   requires std::is_constructible_v<std::decay_t<F>, F>
 [[nodiscard]] auto weakify(const P& receiver, F&& f)
-    -> detail::weakified<detail::element_t<P>, std::decay_t<F>> {
-  return {receiver, std::forward<F>(f)};
+    -> detail::weakified<detail::element_t<P>, detail::owned_t<F>> {
+  return {receiver, detail::own_if_native(std::forward<F>(f))};
 }
 
 }  // namespace blockarc::inline BLOCKARC_ABI

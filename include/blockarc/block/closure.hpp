@@ -2,6 +2,7 @@
 #pragma once
 
 #include <blockarc/detail/config.hpp>
+#include <blockarc/detail/native_closure.hpp>
 
 #include <functional>
 #include <type_traits>
@@ -11,6 +12,9 @@ namespace blockarc::inline BLOCKARC_ABI {
 
 template <class Signature>
 class Block;
+
+template <class Signature>
+class native_block;
 
 template <class F>
 struct stack_block;
@@ -27,9 +31,9 @@ inline constexpr bool is_stack_block<stack_block<F>> = true;
 template <class F>
 decltype(auto) keepable(F&& f) {
   if constexpr (is_stack_block<std::remove_cvref_t<F>>) {
-    return std::as_const(f.closure);
+    return detail::own_if_native(std::as_const(f.closure));
   } else {
-    return std::forward<F>(f);
+    return detail::own_if_native(std::forward<F>(f));
   }
 }
 
@@ -45,16 +49,23 @@ concept keepable_as = std::is_invocable_r_v<R, kept_t<F>&, Args...> &&
                       std::is_constructible_v<kept_t<F>, keepable_t<F>>;
 
 template <class F>
-inline constexpr bool is_nullable = std::is_pointer_v<F> || std::is_member_pointer_v<F>;
+inline constexpr bool is_nullable =
+    std::is_pointer_v<F> || std::is_member_pointer_v<F> || is_native<F>;
 template <class Signature>
 inline constexpr bool is_nullable<std::function<Signature>> = true;
 template <class Signature>
 inline constexpr bool is_nullable<Block<Signature>> = true;
+template <class Signature>
+inline constexpr bool is_nullable<native_block<Signature>> = true;
+template <class Pointer>
+inline constexpr bool is_nullable<native_closure<Pointer>> = true;
 
 template <class F>
 bool is_null([[maybe_unused]] const F& f) noexcept {
   if constexpr (is_nullable<F>) {
     return !f;
+  } else if constexpr (is_stack_block<F>) {
+    return detail::is_null(f.closure);
   } else {
     return false;
   }
@@ -78,6 +89,11 @@ template <class R, class F, class... Args>
 std::type_identity<R(Args...)> signature_of(R (F::*)(Args...) const);
 template <class F>
 auto signature_of(const F&) -> decltype(detail::signature_of(&F::operator()));
+#if defined(__BLOCKS__)
+template <class R, class... Args, bool Noexcept>
+std::type_identity<R(Args...)> signature_of(
+    const native_closure<R (^)(Args...) noexcept(Noexcept)>&);
+#endif
 
 /// The signature of a callable that has just one.
 template <class F>

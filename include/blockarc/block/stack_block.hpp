@@ -32,8 +32,8 @@ class stack_block_body final : public block_body<R, Args...> {
 
   [[nodiscard]] block_base* copy_to_heap() const override {
     if constexpr (std::is_copy_constructible_v<F>) {
-      return detail::detach(
-          make<heap_block<F, R, Args...>>(std::in_place, std::as_const(closure_)));
+      return detail::detach(make<heap_block<owned_t<F>, R, Args...>>(
+          std::in_place, detail::own_if_native(std::as_const(closure_))));
     } else {
       refuse({"cannot copy a stack block whose closure is move-only: ", type_name(*this)});
     }
