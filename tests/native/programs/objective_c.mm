@@ -23,8 +23,7 @@ struct owners {
   const auto captured = arc::make<int>(7);
   __block int calls = 0;
   getter strong_literal = ^{
-    ++calls;
-    return *captured;
+    return ++calls > 0 ? *captured : 0;
   };
 #if __has_feature(objc_arc)
   __unsafe_unretained getter literal = strong_literal;
