@@ -1,7 +1,9 @@
 # Turns the cpp blocks of README.md and docs/*.md into programs in DESTINATION, and lists them in
 # DESTINATION/blocks.txt as "program line". `program line` runs the block that starts on that line.
 #
-#   cmake -DDESTINATION=dir -P extract_docs.cmake
+#   cmake -DDESTINATION=dir [-DFLAG=-fblocks] -P extract_docs.cmake
+#
+# With FLAG, it takes the blocks whose fence names that flag after the language, and no others.
 #
 # Parsing the headers is most of the cost of a block, so the blocks of a page that include the same
 # blockarc headers share a program, each in its own namespace. A block that would mean something
@@ -30,7 +32,7 @@ function(extract_page page)
   set(line 0)
   set(programs "")
 
-  while(rest MATCHES "\n *```(cpp|c\\+\\+) *\n")
+  while(rest MATCHES "\n *```(cpp|c\\+\\+) *${FLAG}\n")
     string(FIND "${rest}" "${CMAKE_MATCH_0}" start)
     string(LENGTH "${CMAKE_MATCH_0}" fence_length)
     math(EXPR start "${start} + ${fence_length}")

@@ -6,7 +6,7 @@ set(scripts "${PROJECT_SOURCE_DIR}/cmake")
 function(run_script name destination)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${scripts}/${name}.cmake")
   execute_process(
-    COMMAND "${CMAKE_COMMAND}" "-DDESTINATION=${destination}" -P "${scripts}/${name}.cmake"
+    COMMAND "${CMAKE_COMMAND}" "-DDESTINATION=${destination}" ${ARGN} -P "${scripts}/${name}.cmake"
     COMMAND_ERROR_IS_FATAL ANY)
 endfunction()
 

@@ -31,6 +31,22 @@ add_executable(native_no_runtime programs/no_runtime.cpp)
 target_link_libraries(native_no_runtime PRIVATE blockarc::blockarc)
 add_labelled_test(unit native.no_runtime native_no_runtime)
 
+# Whatever BLOCKARC_TEST_DOCS says: no other compiler can check these blocks of the manual.
+file(GLOB pages CONFIGURE_DEPENDS ../../docs/*.md)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
+run_script(extract_docs "${CMAKE_CURRENT_BINARY_DIR}/docs" -DFLAG=-fblocks)
+file(STRINGS "${CMAKE_CURRENT_BINARY_DIR}/docs/blocks.txt" blocks)
+foreach(block IN LISTS blocks)
+  separate_arguments(block)
+  list(POP_FRONT block program line)
+  if(NOT TARGET ${program})
+    add_executable(${program} "${CMAKE_CURRENT_BINARY_DIR}/docs/${program}.cpp")
+    target_link_libraries(${program} PRIVATE blockarc::blockarc ${blocks_runtime})
+    target_compile_options(${program} PRIVATE -UNDEBUG)
+  endif()
+  add_labelled_test(docs native.docs.${line} ${program} ${line})
+endforeach()
+
 # Compiled and not run: Debian has no Objective-C runtime with ARC.
 separate_arguments(flags NATIVE_COMMAND "${CMAKE_CXX_COMPILER_ARG1} ${CMAKE_CXX_FLAGS}")
 if(NOT APPLE)

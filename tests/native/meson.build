@@ -18,6 +18,21 @@ program = executable('native_no_runtime', 'programs/no_runtime.cpp', dependencie
   cpp_args: '-fblocks')
 test('native.no_runtime', program, suite: 'unit', timeout: 600)
 
+# Whatever test_docs says: no other compiler can check these blocks of the manual.
+extracted = meson.current_build_dir() / 'docs'
+run_command(cmake, '-DDESTINATION=' + extracted, '-DFLAG=-fblocks', '-P', scripts / 'extract_docs.cmake',
+  check: true)
+programs = {}
+foreach block : run_command(cmake, '-E', 'cat', extracted / 'blocks.txt', check: true).stdout().strip().split('\n')
+  name = block.split()[0]
+  line = block.split()[1]
+  if name not in programs
+    programs += {name: executable(name, extracted / name + '.cpp', dependencies: [program_dep, blocks_dep],
+      cpp_args: '-UNDEBUG')}
+  endif
+  test(name + '.' + line, programs[name], args: line, suite: 'docs', timeout: 60)
+endforeach
+
 # Compiled and not run: Debian has no Objective-C runtime with ARC.
 compile = cpp.cmd_array() + get_option('cpp_args') + ['-std=c++20', '-fblocks', '-I' + root / 'include']
 if host_machine.system() != 'darwin'
