@@ -1,6 +1,7 @@
 // An immutable sequence of bytes, made of shared regions.
 #pragma once
 
+#include <blockarc/detail/native_closure.hpp>
 #include <blockarc/io/core/arguments.hpp>
 #include <blockarc/io/region.hpp>
 
@@ -46,15 +47,16 @@ concept deleter_of = std::move_constructible<F> && (std::invocable<F&, T*, std::
 template <class T, class Deleter>
 struct foreign_leaf final : rope_leaf {
   foreign_leaf(T* first, std::size_t count, Deleter& from)
-      : memory(first), deleter(std::move(from)) {
+      : memory(first), deleter(detail::own_if_native(std::move(from))) {
     point_at(first, count);
   }
   ~foreign_leaf() override { dispose(deleter, memory, size); }
 
-  static void dispose(Deleter& with, T* first, std::size_t count) noexcept {
-    if constexpr (std::invocable<Deleter&, T*, std::size_t>) {
+  template <class F>
+  static void dispose(F& with, T* first, std::size_t count) noexcept {
+    if constexpr (std::invocable<F&, T*, std::size_t>) {
       with(first, count);
-    } else if constexpr (std::invocable<Deleter&, T*>) {
+    } else if constexpr (std::invocable<F&, T*>) {
       with(first);
     } else {
       with();
@@ -62,7 +64,7 @@ struct foreign_leaf final : rope_leaf {
   }
 
   T* const memory;
-  Deleter deleter;
+  owned_t<Deleter> deleter;
 };
 
 struct data_access;
