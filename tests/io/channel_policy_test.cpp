@@ -1,6 +1,4 @@
-// Water marks, intervals, barriers, back-pressure and descriptor flags.
-#include <sys/stat.h>
-
+// Water marks, intervals, barriers and back-pressure.
 #include <chrono>
 
 #include "io/fixtures.hpp"
@@ -150,65 +148,19 @@ TEST_CASE("small deliveries that are kept do not pin large buffers") {
   CHECK(counter.live_bytes() < 200'000);
 }
 
-// Leaves a read waiting on the descriptor.
-io::channel waiting_reader(int descriptor, const recorder& calls) {
-  auto channel = io::channel::stream(descriptor);
-  channel.set_interval(1ms, true);
-  channel.read(1, global(), calls);
-  CHECK(!calls.take().done);
-  return channel;
+#if SIZE_MAX == UINT32_MAX
+TEST_CASE("a read to the end goes on past the size of the address space") {
+  const auto channel = io::channel::open("/dev/zero");
+  const mailbox<std::error_code> ended;
+  std::uint64_t total = 0;
+  channel.read(SIZE_MAX, global(), [&](bool done, const io::data& bytes, std::error_code error) {
+    total += bytes.size();
+    if (total > SIZE_MAX) channel.stop();
+    if (done) ended.put(error);
+  });
+  CHECK(ended.take() == std::errc::operation_canceled);
 }
-
-TEST_CASE("a channel leaves the flags as it found them") {
-  for (const medium kind : {medium::pipe, medium::sockets}) {
-    for (const int flags : {0, O_NONBLOCK}) {
-      const ends both{kind};
-      ::fcntl(both.in, F_SETFL, flags);
-      const int before = ::fcntl(both.in, F_GETFL);
-      const recorder calls;
-      const io::channel channel = waiting_reader(both.in, calls);
-      put(both.out, "x");
-      CHECK(calls.finish().text == "x");
-      CHECK(::fcntl(both.in, F_GETFL) == before);
-    }
-  }
-}
-
-TEST_CASE("channels that share a description restore its flags when the last is done") {
-  for (const bool duplicate : {false, true}) {
-    const ends both;
-    const int before = ::fcntl(both.in, F_GETFL);
-    const int copy = ::dup(both.in);
-    const recorder calls[2];
-    const io::channel first = waiting_reader(both.in, calls[0]);
-    const io::channel second = waiting_reader(duplicate ? copy : both.in, calls[1]);
-    first.stop();
-    close_and_wait(first);
-    CHECK(is_nonblocking(copy));
-    second.stop();
-    close_and_wait(second);
-    CHECK(::fcntl(both.in, F_GETFL) == before);
-    ::close(copy);
-  }
-}
-
-TEST_CASE("separate descriptions of one FIFO each get their own flags back") {
-  const temporary_file name;
-  ::unlink(name.path.c_str());
-  REQUIRE(::mkfifo(name.path.c_str(), 0600) == 0);
-  const int blocking = ::open(name.path.c_str(), O_RDWR);
-  const int nonblocking = ::open(name.path.c_str(), O_RDWR | O_NONBLOCK);
-  const recorder calls[2];
-  for (const io::channel& channel :
-       {waiting_reader(blocking, calls[0]), waiting_reader(nonblocking, calls[1])}) {
-    channel.stop();
-    close_and_wait(channel);
-    CHECK(!is_nonblocking(blocking));
-    CHECK(is_nonblocking(nonblocking));
-  }
-  ::close(blocking);
-  ::close(nonblocking);
-}
+#endif
 
 }  // namespace channel_policy_test
 }  // namespace

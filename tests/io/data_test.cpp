@@ -219,5 +219,15 @@ TEST_CASE("a rope of a million regions is read and destroyed") {
   CHECK(million.contiguous().view().substr(999'000) == thousand.to_string());
 }
 
+TEST_CASE("data made from an array of char does not read past it") {
+  const struct {
+    char tag[2];
+    char rest[4];
+  } record{{'a', 'b'}, "cde"};
+  CHECK(io::data(record.tag).size() == 2);
+  CHECK((io::data("ab") == record.tag));
+  CHECK(io::data(record.rest).size() == 3);
+}
+
 }  // namespace data_test
 }  // namespace

@@ -166,7 +166,8 @@ class channel {
 
   void submit_read(detail::file_position offset, detail::byte_count length,
                    const dispatch::queue& target, handler on_read) const {
-    state().submit(detail::operation_kind::read, offset, length.at_most(), {},
+    const std::uint64_t limit = length.value == until_end ? UINT64_MAX : length.value;
+    state().submit(detail::operation_kind::read, offset, limit, {},
                    detail::handle_access::state(target), std::move(on_read));
   }
 

@@ -34,6 +34,16 @@ template <class T>
 concept text_like = !std::derived_from<T, io::data> && !std::is_null_pointer_v<T> &&
                     std::convertible_to<const T&, std::string_view>;
 
+/// An array ends at its first null character, if it has one.
+template <text_like Text>
+std::string_view text_of(const Text& text) {
+  if constexpr (std::is_bounded_array_v<Text>) {
+    return {text, std::find(std::begin(text), std::end(text), '\0')};
+  } else {
+    return text;
+  }
+}
+
 template <class T>
 concept byte_sequence = !std::derived_from<T, io::data> && !text_like<T> && requires(const T& all) {
   std::size(all);
@@ -81,7 +91,7 @@ class data {
 
   /// Copies the bytes of a string, a string_view, a span, an array or a vector.
   template <detail::text_like Text>
-  data(const Text& text) : tree_(copy_of(text)) {}
+  data(const Text& text) : tree_(copy_of(detail::text_of(text))) {}
   template <detail::byte_sequence Bytes>
   data(const Bytes& bytes) : data(std::data(bytes), std::size(bytes)) {}
   data(const void* bytes, detail::byte_count size)
@@ -171,7 +181,7 @@ class data {
   }
   template <detail::text_like Text>
   friend bool operator==(const data& bytes, const Text& text) noexcept {
-    std::string_view rest = text;
+    std::string_view rest = detail::text_of(text);
     return bytes.size() == rest.size() &&
            detail::visit_runs(bytes.tree_, 0, [&](detail::byte_span run) {
              return std::exchange(rest, rest.substr(run.size())).starts_with(region(run).view());

@@ -71,8 +71,13 @@ class writable_state final : public descriptor_state {
     const short ready = poll_now(descriptor, POLLOUT);
     if (ready == 0) return std::nullopt;
     if ((ready & poll_trouble) != 0) return 0;
+    if (S_ISREG(mode) || null_device) return room_in_file;
     return (std::max)(room_to_write(descriptor), std::uint64_t{1});
   }
+
+ private:
+  // There is no limit, but a handler that writes as much as it is offered needs a useful amount.
+  static constexpr std::uint64_t room_in_file = std::uint64_t{64} << 10;
 };
 
 }  // namespace detail

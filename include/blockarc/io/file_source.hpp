@@ -52,6 +52,7 @@ class file_state final : public watching_source {
     ::fstat(file_.get(), &status);
     size_ = status.st_size;
     watching_source::start();
+    ::fstat(file_.get(), &status);  // A deletion just before the watch began is told no other way.
     // The deletion of a directory is reported only once nobody holds it.
     if (S_ISDIR(status.st_mode)) file_.reset();
     if (status.st_nlink == 0) {

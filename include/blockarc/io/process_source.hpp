@@ -9,6 +9,8 @@
 
 #ifdef __linux__
 #include <sys/syscall.h>
+#include <sys/timerfd.h>
+#include <sys/wait.h>
 #endif
 
 namespace blockarc::inline BLOCKARC_ABI {
@@ -26,10 +28,17 @@ namespace detail {
 
 /// The descriptor is opened at once, since the number may later pass to another process. Without
 /// one, the process had been reaped by then, and there is nothing to watch.
+///
+/// Old kernels, some sandboxes and Valgrind have no such descriptors. A timer then takes its place,
+/// and the process is looked at on each tick.
 class process_exit_state final : public watching_source {
  public:
-  process_exit_state(queue_state& queue, pid_t process) : watching_source(queue, POLLIN) {
+  process_exit_state(queue_state& queue, pid_t process)
+      : watching_source(queue, POLLIN), number_(process) {
+    if (process <= 0) fail_with(EINVAL, "watch process " + std::to_string(process));
     descriptor = static_cast<int>(::syscall(SYS_pidfd_open, process, 0));  // Closed on exec.
+    ticking_ = descriptor < 0 && (errno == ENOSYS || errno == EPERM);
+    if (ticking_) descriptor = open_ticker();
     if (const int error = errno; descriptor < 0 && error != ESRCH) {
       fail_with(error, "watch process " + std::to_string(process));
     }
@@ -40,7 +49,7 @@ class process_exit_state final : public watching_source {
   void start() override { process_ ? watching_source::start() : wake(); }
 
   std::optional<std::uint64_t> collect() noexcept override {
-    if (reported_ || (process_ && poll_now(descriptor, POLLIN) == 0)) return std::nullopt;
+    if (reported_ || (process_ && !has_exited())) return std::nullopt;
     reported_ = true;
     stop();
     return io::process_event::exit;
@@ -56,6 +65,28 @@ class process_exit_state final : public watching_source {
   }
 
  private:
+  static int open_ticker() noexcept {
+    const int ticker = ::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+    itimerspec ticks{};
+    ticks.it_value.tv_nsec = 1;
+    ticks.it_interval.tv_nsec = 10'000'000;
+    if (ticker >= 0) ::timerfd_settime(ticker, 0, &ticks, nullptr);
+    return ticker;
+  }
+
+  [[nodiscard]] bool has_exited() const noexcept {
+    if (!ticking_) return poll_now(descriptor, POLLIN) != 0;
+    std::uint64_t ticks = 0;
+    if (::read(descriptor, &ticks, sizeof ticks) < 0) return false;
+    siginfo_t child{};
+    if (::waitid(P_PID, static_cast<id_t>(number_), &child, WEXITED | WNOHANG | WNOWAIT) == 0) {
+      return child.si_pid != 0;
+    }
+    return ::kill(number_, 0) != 0 && errno == ESRCH;
+  }
+
+  const pid_t number_;
+  bool ticking_ = false;
   owned_descriptor process_;
   bool reported_ = false;
 };
@@ -66,7 +97,7 @@ namespace io {
 
 /// The handler gets `exit`, once, also if the process has ended already. It is not reaped.
 ///
-/// Throws std::system_error if `process` is not positive, or the kernel is older than 5.3.
+/// Throws std::system_error if `process` is not positive.
 class process_source : public dispatch::source, public process_event {
  public:
   process_source(const dispatch::queue& target, pid_t process)

@@ -16,6 +16,8 @@
 #include <blockarc/io/core/lane.hpp>
 
 #include <algorithm>
+#include <atomic>
+#include <cstdint>
 #include <memory>
 #include <mutex>
 #include <system_error>
@@ -28,7 +30,7 @@ class channel_state final : public lane_owner, task, timer_entry {
   template <class... Where>
   explicit channel_state(const dispatch::queue& engine, const Where&... where)
       : task(perform), timer_entry(on_tick), engine_(engine), port_(where...) {
-    stamp_.renew();
+    stamp.renew();
   }
 
   /// All that a new channel needs and that can fail, so that it fails before a file is created.
@@ -39,10 +41,10 @@ class channel_state final : public lane_owner, task, timer_entry {
     return engine;
   }
 
-  void check_usable() { stamp_.check("this channel"); }
+  void check_usable() { stamp.check("this channel"); }
 
   /// Once this returns, the operation needs nothing more that could keep its handler from `done`.
-  void submit(operation_kind action, file_position offset, std::size_t length, io::data bytes,
+  void submit(operation_kind action, file_position offset, std::uint64_t length, io::data bytes,
               queue_state& queue, io_handler handler) {
     check_usable();
     if (!handler) refuse({"the handler of a channel cannot be a null block or function"});
@@ -80,11 +82,11 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   void close(bool stop) noexcept {
-    if (stamp_.inherited()) return;
+    if (stamp.inherited()) return;
     std::unique_lock lock{lock_};
-    if (closed_ && (stopped_ || !stop)) return;
+    if (closed_ && !stop) return;
     closed_ = true;
-    stopped_ = stop;
+    stopped_.store(stop, std::memory_order_relaxed);
     post(lock);
   }
 
@@ -104,9 +106,11 @@ class channel_state final : public lane_owner, task, timer_entry {
     cleanup_task(queue_state& queue, Block<void(std::error_code)> body) noexcept
         : addressed_task(perform), handler(std::move(body)) {
       destination = queue_pin(queue);
+      stamp.renew();
     }
 
     static void perform(task* erased) noexcept {
+      if (static_cast<cleanup_task*>(erased)->stamp.inherited()) return;
       const autorelease_pool pool;
       const std::unique_ptr<cleanup_task> job{static_cast<cleanup_task*>(erased)};
       run_reporting([&] { job->handler(to_error_code(job->error)); });
@@ -114,6 +118,7 @@ class channel_state final : public lane_owner, task, timer_entry {
 
     Block<void(std::error_code)> handler;
     int error = 0;
+    fork_stamp stamp;
   };
 
   /// Unlocks, and queues the engine unless it is queued already.
@@ -134,14 +139,13 @@ class channel_state final : public lane_owner, task, timer_entry {
     posted_ = false;
     task_list arrived = std::move(inbox_);
     const bool closed = closed_;
-    const bool stopped = stopped_;
     lock.unlock();
     arrived.prepend(std::move(held_));
     held_ = std::move(arrived);
 
     admit();
     bool more = false;
-    for (lane& each : lanes_) more |= each.step(stopped);
+    for (lane& each : lanes_) more |= each.step(stopped_);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
     if (more) return wake();
@@ -193,12 +197,11 @@ class channel_state final : public lane_owner, task, timer_entry {
 
   const dispatch::queue engine_;
   endpoint port_;
-  fork_stamp stamp_;
 
   spin_lock lock_;  // Guards this group.
   bool posted_ = false;
   bool closed_ = false;
-  bool stopped_ = false;
+  std::atomic<bool> stopped_{false};  // The lanes also read it without the lock.
   bool released_ = false;
   delivery_policy policy_;
   task_list inbox_;

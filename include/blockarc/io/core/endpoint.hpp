@@ -95,7 +95,10 @@ class endpoint {
       return may_wait() ? write_quietly(descriptor_, parts, count)
                         : ::writev(descriptor_, parts, count);
     });
-    return done.count == 0 && done.error == 0 ? transfer{0, EIO} : done;
+    // A full terminal whose other side has gone refuses for ever, yet always counts as ready.
+    const bool hung_up = would_block(done.error) && S_ISCHR(mode_) &&
+                         (poll_now(descriptor_, POLLOUT) & POLLHUP) != 0;
+    return hung_up || (done.count == 0 && done.error == 0) ? transfer{0, EIO} : done;
   }
 
  private:

@@ -23,6 +23,8 @@ class lane_owner : public object {
  public:
   /// Has the engine look at its lanes again. From any thread that holds a reference.
   virtual void wake() noexcept = 0;
+
+  fork_stamp stamp;  // A forked child finds the parent's reports on its main queue.
 };
 
 class lane final : task, watch {
@@ -45,11 +47,12 @@ class lane final : task, watch {
   }
 
   /// Makes at most one transfer and one report. Returns whether there is more to do at once.
-  bool step(bool stopped) noexcept {
+  bool step(const std::atomic<bool>& stopped) noexcept {
     take_receipt();
-    while (current_ != nullptr && stopped) end_current(ECANCELED);
+    // Read after the receipt, so that nothing more is read once a handler has called stop().
+    while (current_ != nullptr && stopped.load(std::memory_order_relaxed)) end_current(ECANCELED);
     if (may_advance()) advance();
-    // Before the last report, so that its handler finds the descriptor as it was.
+    // Before the last report, whose handler may close the descriptor.
     if (current_ == nullptr) let_go();
     const bool reported = reporting_ || empty() || report();
     return !reported || may_advance();
@@ -73,16 +76,17 @@ class lane final : task, watch {
   }
 
   void advance() noexcept {
-    int error = claim_nonblocking();
-    if (error == 0 && !current_->advance(port_)) error = begin_waiting();
+    // The flag is borrowed for the call alone: whoever shares the description would get EAGAIN
+    // while the lane waits, and be left with the flag if the process ended meanwhile.
+    nonblocking_claims& claims = this_io_runtime().nonblocking;
+    nonblocking_claim claim;
+    const bool borrows = port_.needs_nonblocking_flag();
+    int error = borrows ? claims.add(claim, descriptor, port_.inode()) : 0;
+    if (error != 0) return end_current(error);
+    const bool blocked = !current_->advance(port_);
+    if (borrows) claims.remove(claim);
+    if (blocked) error = begin_waiting();
     if (error != 0 || current_->finished()) end_current(error);
-  }
-
-  int claim_nonblocking() noexcept {
-    if (claimed_ || !port_.needs_nonblocking_flag()) return 0;
-    const int error = this_io_runtime().nonblocking.add(claim_, descriptor, port_.inode());
-    claimed_ = error == 0;
-    return error;
   }
 
   int begin_waiting() noexcept {
@@ -105,7 +109,6 @@ class lane final : task, watch {
 
   void let_go() noexcept {
     if (std::exchange(attached_, false)) this_io_runtime().events.detach(*this);
-    if (std::exchange(claimed_, false)) this_io_runtime().nonblocking.remove(claim_);
     waiting_.store(false, std::memory_order_relaxed);
   }
 
@@ -128,6 +131,7 @@ class lane final : task, watch {
   static void perform(task* erased) noexcept {
     lane& line = *static_cast<lane*>(erased);
     const strong<lane_owner> owner{adopt, &line.owner_};
+    if (owner->stamp.inherited()) return;
     {
       const autorelease_pool pool;
       operation& addressee = *line.addressee_;
@@ -140,6 +144,7 @@ class lane final : task, watch {
         addressee.bytes = {};  // It may have a deleter.
       }
     }
+    if (owner->stamp.inherited()) return;                   // The handler forked.
     line.received_.store(true, std::memory_order_release);  // Pairs with take_receipt().
     owner->wake();
   }
@@ -154,8 +159,6 @@ class lane final : task, watch {
   const endpoint& port_;
   task_list operations_;
   operation* current_ = nullptr;  // The first that has not finished.
-  nonblocking_claim claim_;
-  bool claimed_ = false;
   bool attached_ = false;
   bool reporting_ = false;  // Meanwhile the next two fields belong to perform().
   operation* addressee_ = nullptr;

@@ -56,9 +56,9 @@ class operation : public task {
   bool advance(const endpoint& port) noexcept {
     if (!std::exchange(begun_, true)) next_tick_ = deadline::in(policy.interval).at;
     const file_position at = offset ? file_position(*offset + moved_) : std::nullopt;
-    const transfer done = action == operation_kind::read
-                              ? read_some(port, at)
-                              : port.write(at, data_access::tree(bytes), moved_);
+    const transfer done = action == operation_kind::read ? read_some(port, at)
+                                                         : port.write(at, data_access::tree(bytes),
+                                                                      byte_count(moved_).at_most());
     if (would_block(done.error)) {
       buffer_.reset();  // A channel that waits holds no buffer.
       return false;
@@ -71,7 +71,7 @@ class operation : public task {
   /// Takes the next report, if one is due. Only a write can fail, for lack of memory, and may then
   /// be asked again.
   std::optional<io_report> take_report() {
-    const std::size_t fresh = moved_ - reported_;
+    const std::uint64_t fresh = moved_ - reported_;
     const bool ticked = next_tick_ != forever && next_tick_ <= clock_now();
     const bool due = fresh >= (std::min)(policy.low_water, policy.high_water) ||
                      (ticked && (fresh != 0 || policy.strict));
@@ -83,7 +83,8 @@ class operation : public task {
       return io_report{done, std::exchange(bytes, std::exchange(stranded_, {})), done ? error_ : 0};
     }
     const bool done = finished_ && (error_ != 0 || fresh <= policy.high_water);
-    const std::size_t upto = done ? moved_ : reported_ + (std::min)(fresh, policy.high_water);
+    const std::uint64_t upto =
+        done ? moved_ : reported_ + byte_count(fresh).at_most(policy.high_water);
     io_report report{done, bytes.subrange(upto), done ? error_ : 0};
     reported_ = upto;
     return report;
@@ -94,8 +95,8 @@ class operation : public task {
   io_handler handler;
   delivery_policy policy;
   file_position offset;
-  std::size_t length = 0;
-  io::data bytes;  // All that is to be written, or what has been read and not reported.
+  std::uint64_t length = 0;  // A stream may be longer than the address space.
+  io::data bytes;            // All that is to be written, or what has been read and not reported.
 
  private:
   // Small enough to stay in the processor's cache until the handler has seen it.
@@ -105,7 +106,8 @@ class operation : public task {
   // have left a pipe cannot be put back.
   transfer read_some(const endpoint& port, file_position at) noexcept {
     const std::size_t size =
-        (std::min)({length - moved_, policy.high_water - bytes.size(), longest_read});
+        byte_count(length - moved_)
+            .at_most((std::min)(policy.high_water - bytes.size(), longest_read));
     if (!buffer_is_free() || buffer_->capacity < size) {
       buffer_.reset();
       attempt([&] { buffer_ = make<buffer_leaf>(size); }, [] {});
@@ -135,8 +137,8 @@ class operation : public task {
   bool begun_ = false;
   bool finished_ = false;
   int error_ = 0;
-  std::size_t moved_ = 0;
-  std::size_t reported_ = 0;
+  std::uint64_t moved_ = 0;
+  std::uint64_t reported_ = 0;
   nanos next_tick_ = forever;
   strong<buffer_leaf> buffer_;
   io::data stranded_;  // Read, but there was no memory to join it to `bytes`.

@@ -1,6 +1,7 @@
 // The back ends of the event loop: epoll on Linux, and poll() for any POSIX system.
 #pragma once
 
+#include <blockarc/detail/spin_lock.hpp>
 #include <blockarc/io/core/system.hpp>
 
 #include <cstddef>
@@ -44,6 +45,10 @@ class poller {
   virtual std::span<const pollfd> wait(std::unique_lock<std::mutex>& lock) noexcept = 0;
 
  protected:
+  [[noreturn]] static void lost_descriptor() noexcept {
+    fatal({"the program closed the event thread's descriptor"});
+  }
+
   doorbell interruption;
 };
 
@@ -72,7 +77,9 @@ class portable_poller final : public poller {
     }
     asleep_ = true;
     lock.unlock();
-    ::poll(polled_.data(), static_cast<nfds_t>(polled_.size()), -1);
+    const int count = ::poll(polled_.data(), static_cast<nfds_t>(polled_.size()), -1);
+    if (count < 0 && errno != EINTR) nap();  // The kernel lacks memory, which may pass.
+    if ((polled_.front().revents & POLLNVAL) != 0) lost_descriptor();
     if (polled_.front().revents != 0) interruption.silence();
     lock.lock();
     asleep_ = false;
@@ -126,7 +133,7 @@ class epoll_poller final : public poller {
     epoll_event events[batch];
     lock.unlock();
     const int count = ::epoll_wait(epoll_.get(), events, batch, -1);
-    if (count < 0 && errno != EINTR) fatal({"the program closed the event thread's descriptor"});
+    if (count < 0 && errno != EINTR) lost_descriptor();
     lock.lock();
     std::size_t reports = 0;
     for (int each = 0; each < count; ++each) {

@@ -170,7 +170,10 @@ inline ssize_t write_quietly(int descriptor, const iovec* parts, int count) noex
   ::pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
   const ssize_t written = ::writev(descriptor, parts, count);
   const int error = errno;
-  if (written < 0 && error == EPIPE) {
+  std::size_t offered = 0;
+  for (int each = 0; each < count; ++each) offered += parts[each].iov_len;
+  // A write that the reader's leaving cuts short raises it too, and returns a count.
+  if (written < 0 ? error == EPIPE : std::cmp_less(written, offered)) {
     const std::timespec no_wait{};
     uninterrupted([&] { return ::sigtimedwait(&broken_pipe, nullptr, &no_wait); });
   }

@@ -10,7 +10,9 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 class watching_source : public source_state, public watch {
  protected:
   watching_source(queue_state& queue, short events)
-      : source_state(queue), watch(*this, events), loop(ensure_io_runtime().events) {}
+      : source_state(queue), watch(*this, events), loop(ensure_io_runtime().events) {
+    origin_.renew();
+  }
 
   void start() override {
     loop.ensure_thread();
@@ -26,6 +28,7 @@ class watching_source : public source_state, public watch {
 
   // Only a descriptor that was closed too early can fail here, and collect() reports that.
   void rearm() noexcept override {
+    if (origin_.inherited()) return;  // The handler forked, and this is the child.
     if (loop.arm(*this) != 0) wake();
   }
 
@@ -33,6 +36,9 @@ class watching_source : public source_state, public watch {
   void fire() noexcept override { wake(); }
 
   event_loop& loop;
+
+ private:
+  fork_stamp origin_;
 };
 
 template <class>
