@@ -102,6 +102,8 @@ class group {
  private:
   friend detail::handle_access;
 
+  explicit group(detail::group_state& state) noexcept : state_(&state) {}
+
   detail::shared_state<detail::group_state> state_;
 };
 

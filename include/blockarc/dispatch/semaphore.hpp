@@ -45,6 +45,8 @@ class semaphore {
  private:
   friend detail::handle_access;
 
+  explicit semaphore(detail::semaphore_state& state) noexcept : state_(&state) {}
+
   // Capped far beyond what could be used up, so that no run of signals can overflow it.
   template <class Count>
   static std::int64_t checked(Count count) {

@@ -60,6 +60,8 @@ class source {
  private:
   friend detail::handle_access;
 
+  explicit source(detail::source_owner& owner) noexcept : state_(&owner) {}
+
   detail::shared_state<detail::source_owner> state_;
 };
 

@@ -21,6 +21,7 @@ struct delivery_policy {
   std::size_t high_water = SIZE_MAX;
   nanos interval = forever;
   bool strict = false;
+  bool only_available = false;  // A read that has some bytes ends rather than wait for more.
 };
 
 /// The arguments of one call of a handler.
@@ -60,6 +61,10 @@ class operation : public task {
                                                          : port.write(at, data_access::tree(bytes),
                                                                       byte_count(moved_).at_most());
     if (would_block(done.error)) {
+      if (policy.only_available && moved_ != 0) {
+        finish(0);
+        return true;
+      }
       buffer_.reset();  // A channel that waits holds no buffer.
       return false;
     }
