@@ -1,0 +1,236 @@
+// A descriptor while the library has control of it, shared by all its channels and one-off calls.
+//
+// Each C channel has an io::channel of its own. What spans them is here, on a private serial queue:
+//
+//   held_ (behind a barrier) -> a line for each direction -> an io::channel -> report()
+//
+// A line serves one io::channel at a time, so transfers keep their order across channels. Reports
+// arrive on the private queue and are passed on, so no handler of the program holds up a transfer.
+//
+// Open channels, requests and handlers on their way each have a count. When the last has gone, a
+// file that was opened here is closed, and the cleanup handlers are submitted.
+#pragma once
+
+#include <blockarc/arc/weak.hpp>
+#include <blockarc/gcd/core/support.hpp>
+#include <blockarc/io/channel.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <list>
+#include <map>
+#include <optional>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+struct path_to_open {
+  std::string path;
+  int flags;
+  unsigned mode;
+};
+
+/// One channel's way to the descriptor.
+struct io_route final : object {
+  explicit io_route(bool with_offsets) noexcept : random(with_offsets) {}
+
+  const bool random;
+  std::atomic<bool> stopped{false};
+  std::optional<io::channel> channel;  // The private queue's. Made by the first transfer.
+};
+
+struct io_request {
+  operation_kind action = operation_kind::barrier;
+  strong<io_route> route{};
+  std::uint64_t offset = 0;
+  std::size_t length = 0;
+  io::data bytes{};
+  delivery_policy policy{};
+  /// Called on the private queue. A barrier's is called once, and arranges for end_barrier().
+  Block<void(bool done, io::data bytes, int error)> report{};
+};
+
+class shared_descriptor final : public object {
+ public:
+  /// A number may come to mean another file while a channel that nobody closed still has it.
+  using identity = std::tuple<int, dev_t, ino_t>;
+
+  struct table {
+    spin_lock lock;
+    std::map<identity, weak<shared_descriptor>> entries;
+  };
+
+  shared_descriptor(table& home, identity key)
+      : number_(std::get<0>(key)), home_(&home), key_(std::move(key)) {}
+  explicit shared_descriptor(path_to_open where) : path(std::move(where)) {}
+
+  ~shared_descriptor() override {
+    if (home_ != nullptr) {
+      const spin_guard guard{home_->lock};
+      const auto found = home_->entries.find(key_);
+      if (found != home_->entries.end() && found->second.expired()) home_->entries.erase(found);
+    }
+    opened_.reset();
+    for (const auto& [queue, handler] : cleanups_) {
+      post_or_run(*queue, [call = handler, error = open_error_] { call(error); });
+    }
+  }
+
+  static strong<shared_descriptor> of(int number, const struct stat& status) {
+    // A forked child starts with a table of its own.
+    auto& home = immortal<table>(key_number(c_key::descriptor_tables, this_process().generation));
+    const identity key{number, status.st_dev, status.st_ino};
+    strong<shared_descriptor> found;  // Outlives the guard, since the destructor takes the lock.
+    const spin_guard guard{home.lock};
+    weak<shared_descriptor>& entry = home.entries[key];
+    found = entry.lock();
+    if (!found) entry = found = make<shared_descriptor>(home, key);
+    return found;
+  }
+
+  /// -1 while a path has not been opened.
+  [[nodiscard]] int number() const noexcept { return number_.load(std::memory_order_acquire); }
+
+  /// Opens the path now, if there is one.
+  int opened_number() {
+    queue_.sync([this] { open(); });
+    return number();
+  }
+
+  /// `handler` gets the reason why the path could not be opened, or 0.
+  void at_end(queue_state& queue, Block<void(int)> handler) {
+    cleanup added{queue_pin(queue), std::move(handler)};
+    const spin_guard guard{cleanup_lock_};
+    cleanups_.push_back(std::move(added));
+  }
+
+  void submit(io_request request) {
+    request_list added;
+    added.push_back(std::move(request));
+    on_queue([this, added = std::move(added)]() mutable { held_.splice(held_.end(), added); });
+  }
+
+  void stop(strong<io_route> route) {
+    route->stopped.store(true, std::memory_order_relaxed);
+    on_queue([this, route] {
+      if (route->channel) route->channel->stop();
+      for (request_list* each : {&lines_[0].waiting, &lines_[1].waiting, &held_}) {
+        each->remove_if([&](const io_request& request) {
+          if (request.route != route) return false;
+          request.report(true, request.bytes, ECANCELED);
+          return true;
+        });
+      }
+    });
+  }
+
+  void end_barrier() {
+    on_queue([this] { in_barrier_ = false; });
+  }
+
+  const std::optional<path_to_open> path;
+
+ private:
+  using request_list = std::list<io_request>;
+  using cleanup = std::pair<queue_pin, Block<void(int)>>;
+
+  struct line {
+    request_list waiting;
+    const io_route* served = nullptr;
+    std::size_t under_way = 0;
+  };
+
+  template <class Change>
+  void on_queue(Change change) {
+    post_to(handle_access::state(queue_),
+            [alive = strong<shared_descriptor>(this), change = std::move(change)]() mutable {
+              change();
+              alive->advance();
+            });
+  }
+
+  void advance() {
+    for (line& each : lines_) serve(each);
+    while (!held_.empty() && !in_barrier_) {
+      const operation_kind action = held_.front().action;
+      if (action == operation_kind::barrier) return begin_barrier();
+      line& chosen = lines_[action == operation_kind::write ? 1 : 0];
+      chosen.waiting.splice(chosen.waiting.end(), held_, held_.begin());
+      serve(chosen);
+    }
+  }
+
+  // A line with nothing under way has nothing waiting either.
+  void begin_barrier() {
+    if (lines_[0].under_way != 0 || lines_[1].under_way != 0) return;
+    in_barrier_ = true;
+    open();
+    held_.front().report(true, {}, 0);
+    held_.pop_front();
+  }
+
+  void serve(line& from) {
+    for (; !from.waiting.empty(); from.waiting.pop_front()) {
+      const io_request& next = from.waiting.front();
+      if (from.under_way != 0 && from.served != next.route.get()) return;
+      int error = next.route->stopped.load(std::memory_order_relaxed) ? ECANCELED : open();
+      if (error == 0) attempt([&] { start(from, next); }, [&] { error = ENOMEM; });
+      if (error != 0) next.report(true, next.bytes, error);
+    }
+  }
+
+  void start(line& from, const io_request& request) {
+    std::optional<io::channel>& channel = request.route->channel;
+    if (!channel) {
+      channel =
+          request.route->random ? io::channel::random(number()) : io::channel::stream(number());
+    }
+    if (request.policy.interval != forever) {
+      this_runtime().timers(clock_kind::steady).ensure_thread();
+    }
+    channel_state& state = *handle_access::state(*channel).state;
+    state.change_policy([&](delivery_policy& policy) { policy = request.policy; });
+    state.submit(request.action, request.offset, request.length, request.bytes,
+                 handle_access::state(queue_),
+                 [alive = strong<shared_descriptor>(this), &from, route = request.route,
+                  report = request.report](bool done, io::data bytes, std::error_code error) {
+                   report(done, std::move(bytes), error.value());
+                   if (!done) return;
+                   --from.under_way;
+                   alive->advance();
+                 });
+    from.served = request.route.get();
+    ++from.under_way;
+  }
+
+  /// Returns 0 or an errno value.
+  int open() noexcept {
+    if (!path || opened_ || open_error_ != 0) return open_error_;
+    const int descriptor = open_path(path->path, path->flags, path->mode);
+    if (descriptor < 0) return open_error_ = errno;
+    opened_.reset(descriptor);
+    number_.store(descriptor, std::memory_order_release);  // Pairs with number().
+    return 0;
+  }
+
+  std::atomic<int> number_{-1};
+  table* const home_ = nullptr;
+  const identity key_;
+  const dispatch::queue queue_ = dispatch::queue::serial("blockarc.gcd.io");
+
+  spin_lock cleanup_lock_;
+  std::vector<cleanup> cleanups_;
+
+  // The private queue's own.
+  request_list held_;
+  line lines_[2];
+  bool in_barrier_ = false;
+  owned_descriptor opened_;
+  int open_error_ = 0;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

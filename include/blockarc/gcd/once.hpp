@@ -1,0 +1,90 @@
+// dispatch_once, whose predicate is a plain integer.
+//
+//   0 --first call--> the address of a once_flag, which it has a count of --function returns--> -1
+//
+// It changes under its stripe's lock, so that a caller can count the flag before it goes.
+#pragma once
+
+#include <blockarc/dispatch/once.hpp>
+#include <blockarc/gcd/submit.hpp>
+
+#include <atomic>
+#include <concepts>
+#include <cstdint>
+#include <utility>
+
+#define DISPATCH_ONCE_INLINE_FASTPATH 1
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace detail {
+
+inline constexpr std::intptr_t once_done = -1;
+
+#ifdef __cpp_lib_atomic_ref
+inline std::atomic_ref<std::intptr_t> atomically(std::intptr_t& word) noexcept {
+  return std::atomic_ref(word);
+}
+#else
+inline std::atomic<std::intptr_t>& atomically(std::intptr_t& word) noexcept {
+  static_assert(sizeof(std::atomic<std::intptr_t>) == sizeof word);
+  return reinterpret_cast<std::atomic<std::intptr_t>&>(word);
+}
+#endif
+
+BLOCKARC_COLD inline void run_once(std::intptr_t& predicate, function_ref<> body) {
+  struct pending_once final : object {
+    dispatch::once_flag flag;
+  };
+  spin_lock& lock = stripe_for(&predicate).lock;
+  strong<pending_once> fresh = make<pending_once>();
+  strong<pending_once> pending;
+  {
+    const spin_guard guard{lock};
+    const std::intptr_t seen = atomically(predicate).load(std::memory_order_relaxed);
+    if (seen == once_done) return;
+    if (seen % std::intptr_t{alignof(pending_once)} != 0) {
+      fatal({"a dispatch_once_t must start as zero"});
+    }
+    pending = seen != 0 ? pointer_at<pending_once>(static_cast<std::uintptr_t>(seen)) : fresh.get();
+    if (seen == 0) {
+      const std::uintptr_t address = address_of(detail::detach(std::move(fresh)));
+      atomically(predicate).store(static_cast<std::intptr_t>(address), std::memory_order_relaxed);
+    }
+  }
+  or_abort([&] {
+    dispatch::once(pending->flag, [&] {
+      body();
+      {
+        const spin_guard guard{lock};
+        // Pairs with the load in dispatch_once().
+        atomically(predicate).store(once_done, std::memory_order_release);
+      }
+      release_object(pending.get());
+    });
+  });
+}
+
+}  // namespace detail
+
+namespace gcd::names {
+
+using dispatch_once_t = std::intptr_t;
+
+/// `*predicate` starts as zero. One acquire load once the block has run. Recursion aborts.
+template <std::invocable F>
+void dispatch_once(dispatch_once_t* predicate, F&& block) {
+  dispatch_once_t& word = detail::required(predicate, __func__);
+  if (detail::atomically(word).load(std::memory_order_acquire) != detail::once_done) [[unlikely]] {
+    detail::require_callable(block, __func__);
+    detail::run_once(word, [&block] { detail::invoke_as<void>(block); });
+  }
+}
+inline void dispatch_once(dispatch_once_t* predicate, dispatch_block_t block) {
+  dispatch_once<dispatch_block_t&>(predicate, block);
+}
+inline void dispatch_once_f(dispatch_once_t* predicate, void* context, dispatch_function_t work) {
+  dispatch_once(predicate, detail::bound_function(work, context, __func__));
+}
+
+}  // namespace gcd::names
+}  // namespace blockarc::inline BLOCKARC_ABI

@@ -1,0 +1,97 @@
+// dispatch_time_t: nanoseconds on the steady clock, or negated nanoseconds on the wall clock.
+#pragma once
+
+#include <blockarc/detail/deadline.hpp>
+#include <blockarc/gcd/base.hpp>
+
+#include <cstdint>
+#include <ctime>
+
+#undef NSEC_PER_SEC
+#undef NSEC_PER_MSEC
+#undef NSEC_PER_USEC
+#undef USEC_PER_SEC
+#define NSEC_PER_SEC 1000000000ULL
+#define NSEC_PER_MSEC 1000000ULL
+#define NSEC_PER_USEC 1000ULL
+#define USEC_PER_SEC 1000000ULL
+
+#define DISPATCH_TIME_NOW (0ULL)
+#define DISPATCH_TIME_FOREVER (~0ULL)
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+namespace gcd::names {
+using dispatch_time_t = std::uint64_t;
+inline constexpr dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER - 1;
+}  // namespace gcd::names
+
+namespace detail {
+
+inline deadline decode_time(std::uint64_t when) noexcept {
+  if (when == DISPATCH_TIME_FOREVER) return {};
+  if (when == DISPATCH_TIME_NOW) return {clock_now()};
+  if (when == gcd::names::DISPATCH_WALLTIME_NOW) {
+    return {clock_now(clock_kind::wall), clock_kind::wall};
+  }
+  if (when <= forever) return {static_cast<nanos>(when)};
+  const std::uint64_t since_epoch = 0 - when;
+  return {since_epoch < forever ? static_cast<nanos>(since_epoch) : forever, clock_kind::wall};
+}
+
+/// For a wait, which need not read the clock to know that "now" has passed.
+inline deadline decode_timeout(std::uint64_t when) noexcept {
+  return when == DISPATCH_TIME_NOW ? deadline{0} : decode_time(when);
+}
+
+/// `base` may be negative. Too early a time gives the earliest value that its clock has.
+constexpr std::uint64_t encode_time(clock_kind clock, nanos base, nanos delta) noexcept {
+  if (base == forever || (delta > 0 && base >= forever - delta)) return DISPATCH_TIME_FOREVER;
+  const nanos at = base < 0 && delta < 0 ? 0 : base + delta;
+  if (clock == clock_kind::steady) return at > 1 ? static_cast<std::uint64_t>(at) : 1;
+  return at > 2 ? 0 - static_cast<std::uint64_t>(at) : gcd::names::DISPATCH_WALLTIME_NOW;
+}
+
+/// An unsigned count of nanoseconds, where anything huge means never.
+constexpr nanos clamped_nanos(std::uint64_t count) noexcept {
+  return count < forever ? static_cast<nanos>(count) : forever;
+}
+
+inline nanos nanos_since_epoch(const std::timespec& time) noexcept {
+  constexpr nanos second = 1000 * millisecond;
+  if (time.tv_sec >= forever / second) return forever;
+  if (time.tv_sec <= -forever / second) return -forever;
+  const nanos whole = nanos{time.tv_sec} * second;
+  const nanos part = time.tv_nsec;
+  if (part > 0 && whole >= forever - part) return forever;
+  return part < 0 && whole <= -forever - part ? -forever : whole + part;
+}
+
+}  // namespace detail
+
+namespace gcd {
+namespace names {
+
+/// `delta` nanoseconds after `when`, on the same clock. Overflow gives DISPATCH_TIME_FOREVER.
+inline dispatch_time_t dispatch_time(dispatch_time_t when, std::int64_t delta) {
+  const detail::deadline base = detail::decode_time(when);
+  return detail::encode_time(base.clock, base.at, delta);
+}
+
+/// The same on the wall clock. NULL is now.
+inline dispatch_time_t dispatch_walltime(const std::timespec* when, std::int64_t delta) {
+  if (when == nullptr) return dispatch_time(DISPATCH_WALLTIME_NOW, delta);
+  return detail::encode_time(detail::clock_kind::wall, detail::nanos_since_epoch(*when), delta);
+}
+
+}  // namespace names
+
+/// A std::chrono duration from now, or a time point.
+template <detail::moment When>
+[[nodiscard]] names::dispatch_time_t to_time(const When& when) {
+  const detail::deadline due = detail::to_deadline(when);
+  return detail::encode_time(due.clock, due.at, 0);
+}
+
+}  // namespace gcd
+}  // namespace blockarc::inline BLOCKARC_ABI
