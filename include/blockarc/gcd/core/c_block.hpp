@@ -97,12 +97,12 @@ inline void manual_release(std::nullptr_t) noexcept {}
 #ifdef __BLOCKS__
 template <class R, class... Args>
 auto manual_copy(R (^block)(Args...)) noexcept -> R (^)(Args...) {
-  return (R(^)(Args...))::_Block_copy((const void*)block);
+  return (R(^)(Args...))detail::_Block_copy((const void*)block);
 }
 
 template <class R, class... Args>
 void manual_release(R (^block)(Args...)) noexcept {
-  ::_Block_release((const void*)block);
+  detail::_Block_release((const void*)block);
 }
 #endif
 
@@ -116,13 +116,13 @@ using block_type = R (^)(Args...);
 template <class Void>
   requires std::is_void_v<Void>
 Void* manual_copy(Void* block) noexcept {
-  return ::_Block_copy(block);
+  return detail::_Block_copy(block);
 }
 
 template <class Void>
   requires std::is_void_v<Void>
 void manual_release(Void* block) noexcept {
-  ::_Block_release(block);
+  detail::_Block_release(block);
 }
 
 }  // namespace with_native_blocks

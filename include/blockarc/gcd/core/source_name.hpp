@@ -15,6 +15,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
@@ -124,7 +125,7 @@ class dispatch_source_s final : public pausable_name {
     const strong<source_state> alive = &state;
     if (take_suspension()) return plan.gate ? plan.gate->resume() : state.resume();
     if ((flags_.load() & active) == 0) return activate();
-    fatal({"unbalanced resume of a source, which is not suspended"});
+    state.resume();  // Refuses, unless a C++ handle has suspended it.
   }
 
   /// That of an inactive source waits for its activation.
