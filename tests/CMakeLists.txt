@@ -61,6 +61,7 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
 endif()
 
 add_subdirectory(native)
+include(gcd/variants.cmake)
 
 if(NOT MSVC)
   file(GLOB sources CONFIGURE_DEPENDS lean/*.cpp)

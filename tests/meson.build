@@ -47,6 +47,14 @@ endforeach
 
 subdir('native')
 
+# The tests of the C names again, with native blocks. Only CMake also runs them over a libdispatch.
+if cpp.links('#include <Block.h>\nint main() { Block_release(Block_copy(^{})); }',
+    dependencies: blocks_dep, name: 'native blocks')
+  program = executable('test_gcd_native', folders['gcd'], dependencies: [doctest_dep, blocks_dep],
+    link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
+  test('gcd.native', program, suite: 'unit', timeout: 600)
+endif
+
 if cpp.get_argument_syntax() == 'gcc'
   foreach source : folders.get('lean', [])
     program = executable('lean_' + fs.stem(source), source, dependencies: program_dep,
