@@ -169,6 +169,23 @@ TEST_CASE("pending work may use a released queue, whose finalizer then runs on i
   await(done);
 }
 
+TEST_CASE("a released queue lives on while its own work has it suspended") {
+  OWNED(target, dispatch_queue_create("target", nullptr));
+  OWNED(step, dispatch_semaphore_create(0));
+  auto* const queue = dispatch_queue_create_with_target("short", nullptr, target);
+  dispatch_set_context(queue, step);
+  dispatch_set_finalizer_f(queue, signal_context);
+  dispatch_suspend(target);
+  dispatch_async(queue, BLOCK { dispatch_suspend(queue); });
+  dispatch_release(queue);
+  dispatch_resume(target);
+  flush(target);
+  flush(target);
+  CHECK(dispatch_semaphore_wait(step, DISPATCH_TIME_NOW) != 0);
+  dispatch_resume(queue);
+  await(step);
+}
+
 TEST_CASE("every kind of object has a finalizer, which needs a context") {
   OWNED(done, dispatch_semaphore_create(0));
   OWNED(target, dispatch_queue_create("target", nullptr));

@@ -127,25 +127,19 @@ class pausable_name : public dispatch_object_s {
 
   [[nodiscard]] bool shared() const noexcept { return shared_.load(std::memory_order_relaxed); }
 
-  void count_suspension() noexcept { suspensions_.fetch_add(1, std::memory_order_relaxed); }
+  void count_suspension() noexcept { suspensions_.add(); }
 
   /// False if dispatch_suspend() has left none.
-  bool take_suspension() noexcept {
-    std::size_t count = suspensions_.load(std::memory_order_relaxed);
-    while (count != 0 &&
-           !suspensions_.compare_exchange_weak(count, count - 1, std::memory_order_relaxed)) {
-    }
-    return count != 0;
-  }
+  bool take_suspension() noexcept { return suspensions_.take(); }
 
   void check_may_let_go(bool inactive) const noexcept {
-    if (shared() || (!inactive && suspensions_.load(std::memory_order_relaxed) == 0)) return;
+    if (shared() || (!inactive && suspensions_.empty())) return;
     fatal({"the last reference to ", description(), " was released while it was ",
            inactive ? "inactive" : "suspended"});
   }
 
  private:
-  std::atomic<std::size_t> suspensions_{0};
+  tally suspensions_;
   std::atomic<bool> shared_{false};
 };
 

@@ -7,8 +7,6 @@
 #include <blockarc/block.hpp>
 #include <blockarc/gcd/core/support.hpp>
 
-#include <atomic>
-#include <concepts>
 #include <cstddef>
 #include <type_traits>
 #include <utility>
@@ -51,25 +49,19 @@ class c_block : public Block<Signature> {
 template <class Signature>
 inline constexpr bool is_nullable<c_block<Signature>> = true;
 
-using copy_count = std::atomic<std::size_t>;
-
 inline void add_copy(const object* body) {
   if (body == nullptr || static_cast<const block_base*>(body)->where() != storage::heap) return;
-  attached<copy_count>(body, key_number(c_key::block_copies), std::size_t{0})
-      .fetch_add(1, std::memory_order_relaxed);
+  attached<tally>(body, key_number(c_key::block_copies)).add();
   retain_object(body);
 }
 
 /// False if there is none: as in C, releasing a block that was never copied does nothing.
 inline bool drop_copy(const object* body) noexcept {
   if (body == nullptr) return false;
-  auto* copies = attached_if_any<copy_count>(body, key_number(c_key::block_copies));
-  std::size_t count = copies != nullptr ? copies->load(std::memory_order_relaxed) : 0;
-  while (count != 0 &&
-         !copies->compare_exchange_weak(count, count - 1, std::memory_order_relaxed)) {
-  }
-  if (count != 0) release_object(body);
-  return count != 0;
+  auto* copies = attached_if_any<tally>(body, key_number(c_key::block_copies));
+  if (copies == nullptr || !copies->take()) return false;
+  release_object(body);
+  return true;
 }
 
 template <class F>

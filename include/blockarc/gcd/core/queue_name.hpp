@@ -113,6 +113,10 @@ class dispatch_queue_s final : public pausable_name {
     if (state.is_root()) return;
     state.suspend();
     count_suspension();
+    // Pending work may suspend a queue that has been released, and resume it from elsewhere.
+    if (referenced() || shared()) return;
+    state.add_handle();
+    kept_while_suspended_.add();
   }
 
   void resume() override {
@@ -120,7 +124,10 @@ class dispatch_queue_s final : public pausable_name {
     if (!take_suspension() && inactive()) {
       fatal({"unbalanced resume of ", description(), ", which needs dispatch_activate"});
     }
-    state.resume();
+    const bool kept = kept_while_suspended_.take();
+    queue_state& queue = state;  // Otherwise resuming may free the name.
+    queue.resume();
+    if (kept) queue.drop_handle();
   }
 
   [[nodiscard]] std::string description() const override {
@@ -152,6 +159,7 @@ class dispatch_queue_s final : public pausable_name {
 
   const bool fixed_target_;
   std::atomic<bool> inactive_;  // It is one suspension of the state.
+  tally kept_while_suspended_;  // Each is a handle of the state.
 };
 
 inline queue_state& state_or_default(dispatch_queue_s* queue) {

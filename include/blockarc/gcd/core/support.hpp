@@ -5,6 +5,7 @@
 #include <blockarc/gcd/base.hpp>
 
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 #include <string_view>
 #include <utility>
@@ -64,6 +65,24 @@ void call_as_target(const F& f) {
   const frame_scope visible{*this_thread().innermost_frame->target};
   f();
 }
+
+/// A count that never goes below zero. It orders nothing.
+class tally {
+ public:
+  [[nodiscard]] bool empty() const noexcept { return count_.load(std::memory_order_relaxed) == 0; }
+  void add() noexcept { count_.fetch_add(1, std::memory_order_relaxed); }
+
+  /// False if there is none to take.
+  bool take() noexcept {
+    std::size_t seen = count_.load(std::memory_order_relaxed);
+    while (seen != 0 && !count_.compare_exchange_weak(seen, seen - 1, std::memory_order_relaxed)) {
+    }
+    return seen != 0;
+  }
+
+ private:
+  std::atomic<std::size_t> count_{0};
+};
 
 /// The keys of this layer's attachments. Each of the last two starts a run of keys.
 enum class c_key : std::uintptr_t {
