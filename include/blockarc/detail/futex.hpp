@@ -13,6 +13,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 #include <cerrno>
+#include <limits>
 #else
 #include <blockarc/detail/fork.hpp>
 
@@ -41,8 +42,12 @@ inline void futex_call(const futex_word* word, int operation, std::uint32_t valu
   const field when[2] = {static_cast<field>(until.at / second),
                          static_cast<field>(until.at % second)};
   const bool unlimited = until.never() || when[0] != until.at / second;
+  // ThreadSanitizer runs a signal's handler only once this call returns, and the kernel restarts a
+  // wait that has no timeout.
+  static constexpr field distant[2] = {(std::numeric_limits<field>::max)(), 0};
+  const field* const no_limit = BLOCKARC_DETAIL_SANITIZED != 0 ? distant : nullptr;
   const int saved = errno;
-  ::syscall(call, word, operation | FUTEX_PRIVATE_FLAG, value, unlimited ? nullptr : when, nullptr,
+  ::syscall(call, word, operation | FUTEX_PRIVATE_FLAG, value, unlimited ? no_limit : when, nullptr,
             FUTEX_BITSET_MATCH_ANY);
   errno = saved;
 }
