@@ -5,7 +5,6 @@
 #include <blockarc/gcd/base.hpp>
 
 #include <cstdint>
-#include <ctime>
 
 #undef NSEC_PER_SEC
 #undef NSEC_PER_MSEC
@@ -57,7 +56,7 @@ constexpr nanos clamped_nanos(std::uint64_t count) noexcept {
   return count < forever ? static_cast<nanos>(count) : forever;
 }
 
-inline nanos nanos_since_epoch(const std::timespec& time) noexcept {
+inline nanos nanos_since_epoch(const ::timespec& time) noexcept {
   constexpr nanos second = 1000 * millisecond;
   if (time.tv_sec >= forever / second) return forever;
   if (time.tv_sec <= -forever / second) return -forever;
@@ -79,7 +78,7 @@ inline dispatch_time_t dispatch_time(dispatch_time_t when, std::int64_t delta) {
 }
 
 /// The same on the wall clock. NULL is now.
-inline dispatch_time_t dispatch_walltime(const std::timespec* when, std::int64_t delta) {
+inline dispatch_time_t dispatch_walltime(const ::timespec* when, std::int64_t delta) {
   if (when == nullptr) return dispatch_time(DISPATCH_WALLTIME_NOW, delta);
   return detail::encode_time(detail::clock_kind::wall, detail::nanos_since_epoch(*when), delta);
 }
