@@ -89,7 +89,8 @@ if(NOT MSVC)
 endif()
 
 if(BLOCKARC_TEST_DOCS)
-  file(GLOB pages CONFIGURE_DEPENDS ../README.md ../docs/*.md)
+  file(GLOB pages CONFIGURE_DEPENDS
+    "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
   set(extracted "${CMAKE_CURRENT_BINARY_DIR}/docs")
   run_script(extract_docs "${extracted}")

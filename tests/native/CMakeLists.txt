@@ -32,7 +32,7 @@ target_link_libraries(native_no_runtime PRIVATE blockarc::blockarc)
 add_labelled_test(unit native.no_runtime native_no_runtime)
 
 # Whatever BLOCKARC_TEST_DOCS says: no other compiler can check these blocks of the manual.
-file(GLOB pages CONFIGURE_DEPENDS ../../docs/*.md)
+file(GLOB pages CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/docs/*.md")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages})
 run_script(extract_docs "${CMAKE_CURRENT_BINARY_DIR}/docs" -DFLAG=-fblocks)
 file(STRINGS "${CMAKE_CURRENT_BINARY_DIR}/docs/blocks.txt" blocks)
