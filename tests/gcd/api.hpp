@@ -9,7 +9,7 @@
 
 #ifdef __BLOCKS__
 #include <Block.h>
-#define BLOCK ^
+#define BLOCK ^  // NOLINT(bugprone-macro-parentheses)
 #else
 #define BLOCK [=]
 #endif
