@@ -11,6 +11,7 @@ meson.override_dependency('blockarc', blockarc_dep)
 top_level = not meson.is_subproject()
 if top_level
   install_subdir('include/blockarc', install_dir: get_option('includedir'))
+  install_data('gdb/blockarc_printers.py', install_dir: get_option('datadir') / 'blockarc' / 'gdb')
 endif
 
 build_tests = get_option('tests').disable_auto_if(not top_level).allowed()

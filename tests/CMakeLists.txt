@@ -53,6 +53,7 @@ foreach(folder IN LISTS folders)
   set_target_properties(test_${folder} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
   add_labelled_test(unit ${folder} test_${folder})
 endforeach()
+target_compile_definitions(test_debug PRIVATE BLOCKARC_DIAGNOSTICS=1)
 
 # Where epoll is the default, the same executable also tests the portable back end.
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
@@ -86,6 +87,17 @@ if(NOT MSVC)
       "${CMAKE_COMMAND}" "-DSOURCE=${source}" -P "${scripts}/expect_compile_error.cmake" --
       "${CMAKE_CXX_COMPILER}" ${flags} ${standard} -fsyntax-only "-I${PROJECT_SOURCE_DIR}/include")
   endforeach()
+
+  # These scripts build programs of their own, and exit with 77 if a tool is missing.
+  if(UNIX AND NOT CMAKE_CROSSCOMPILING)
+    file(GLOB checks CONFIGURE_DEPENDS debug/*/check.sh)
+    foreach(check IN LISTS checks)
+      string(REGEX REPLACE ".*/([^/]+)/check.sh" "debug.\\1" name "${check}")
+      add_labelled_test(script ${name} sh "${check}"
+        "${CMAKE_CXX_COMPILER}" ${flags} ${standard} -pthread "-I${PROJECT_SOURCE_DIR}/include")
+      set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
+    endforeach()
+  endif()
 endif()
 
 if(BLOCKARC_TEST_DOCS)

@@ -36,6 +36,7 @@ special = ['bench', 'compile_fail', 'lean', 'support'] + (posix ? [] : ['io'])
 foreach folder, sources : folders
   if folder not in special and not fs.exists(folder / 'CMakeLists.txt')
     program = executable('test_' + folder, sources, dependencies: doctest_dep,
+      cpp_args: folder == 'debug' ? ['-DBLOCKARC_DIAGNOSTICS=1'] : [],
       link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
     test(folder, program, suite: 'unit', timeout: 600)
     # Where epoll is the default, the same executable also tests the portable back end.
@@ -69,6 +70,15 @@ if cpp.get_argument_syntax() == 'gcc'
     test(fs.stem(source), cmake, suite: 'compile_fail', timeout: 600,
       args: ['-DSOURCE=' + here / source, '-P', scripts / 'expect_compile_error.cmake', '--', compile])
   endforeach
+
+  # These scripts build programs of their own, and exit with 77 if a tool is missing.
+  if posix and not meson.is_cross_build()
+    build = cpp.cmd_array() + get_option('cpp_args') + ['-std=c++20', '-pthread', '-I' + root / 'include']
+    foreach check : run_command(list_files, here, 'debug/*/check.sh', check: true).stdout().split()
+      test('debug.' + check.split('/')[1], find_program('sh'), args: [here / check, build],
+        suite: 'script', timeout: 600)
+    endforeach
+  endif
 endif
 
 if get_option('test_docs')

@@ -37,6 +37,7 @@ inline void add_to_pool(object* target, const char* hint) {
     grow_entries(thread);
   }
   thread.autoreleased.push({target, hint});
+  BLOCKARC_DIAGNOSE(if (thread.innermost_pool == nullptr) warn_of_missing_pool(*target, hint));
 }
 
 }  // namespace detail
@@ -84,7 +85,7 @@ class autorelease_pool {
       for (; index < end && index < pending(); ++index) {
         const detail::pool_entry entry = thread.autoreleased[index];
         stream << "  " << static_cast<const void*>(entry.target) << ' '
-               << detail::type_name(*entry.target, entry.type_hint).c_str() << '\n';
+               << detail::name_of(*entry.target, entry.type_hint).c_str() << '\n';
       }
     };
     const autorelease_pool* pool = directly_inside(nullptr);

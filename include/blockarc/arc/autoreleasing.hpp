@@ -40,8 +40,11 @@ class autoreleasing {
   void reset() noexcept { pointer_ = nullptr; }
 
   [[nodiscard]] T* get() const noexcept { return pointer_; }
-  T* operator->() const noexcept { return pointer_; }
-  T& operator*() const noexcept { return *pointer_; }
+  T* operator->() const noexcept {
+    BLOCKARC_DIAGNOSE(detail::check_pointee(pointer_));
+    return pointer_;
+  }
+  T& operator*() const noexcept { return *operator->(); }
   explicit operator bool() const noexcept { return pointer_ != nullptr; }
 
  private:

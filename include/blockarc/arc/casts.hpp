@@ -53,6 +53,7 @@ template <class U, detail::pointer P>
 template <detail::pointer P>
 [[nodiscard]] std::size_t retain_count(const P& pointer) {
   const auto count_of = [](const object* target) {
+    BLOCKARC_DIAGNOSE(detail::check_alive(target, "use"));
     const std::uint64_t bits = detail::header_of(target).load(std::memory_order_relaxed);
     // A buried object keeps something else in the upper half.
     const bool dying = (bits & detail::header::dying) != 0;
@@ -84,13 +85,14 @@ void release(const P& pointer) noexcept {
 /// `(__bridge void*)p`: the `object*`, with no change of ownership.
 template <detail::pointer P>
 [[nodiscard]] void* bridge(const P& pointer) {
-  return const_cast<object*>(unsafe_unretained<const object>(pointer).get());
+  return const_cast<object*>(unsafe_unretained<const object>(pointer).operator->());
 }
 
 /// `(__bridge T*)context`: an unsafe_unretained<T>, or a Block if `T` is one. That copies a stack
 /// block, and so may throw.
 template <class T>
 [[nodiscard]] auto bridge(void* context) {
+  BLOCKARC_DIAGNOSE(detail::check_alive(context, "use"));
   return detail::referent<T>::borrow(static_cast<object*>(context));
 }
 
@@ -103,6 +105,7 @@ template <detail::pointer P>
 /// `(__bridge_transfer T*)context`: a strong<T>, or a Block if `T` is one, that takes over the +1.
 template <class T>
 auto bridge_transfer(void* context) noexcept {
+  BLOCKARC_DIAGNOSE(detail::check_alive(context, "use"));
   return detail::referent<T>::take_over(static_cast<object*>(context));
 }
 

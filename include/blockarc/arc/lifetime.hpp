@@ -13,6 +13,11 @@
 #include <cstring>
 #include <utility>
 
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+#include <blockarc/debug/recording.hpp>
+#include <blockarc/debug/zombies.hpp>
+#endif
+
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 inline constexpr unsigned max_destruction_depth = 64;
@@ -22,6 +27,7 @@ template <class T, class Fill>
 T* create(Fill&& fill) {
   constexpr size_class kind = class_for(sizeof(T), alignof(T));
   constexpr std::uint64_t made = std::uint64_t{kind} << header::class_shift;
+  BLOCKARC_DIAGNOSE(birth registration{type_record_of<T>});
   void* memory = allocate<sizeof(T), alignof(T)>();
   thread_state& thread = this_thread();
   thread.making = memory;
@@ -38,6 +44,7 @@ T* create(Fill&& fill) {
   if ((word.load(std::memory_order_relaxed) & header::class_mask) == 0) [[unlikely]] {
     word.fetch_or(made, std::memory_order_relaxed);
   }
+  BLOCKARC_DIAGNOSE(registration.complete(memory, result));
   return result;
 }
 
@@ -47,6 +54,7 @@ T* create(Fill&& fill) {
 }
 
 inline void retain_object(const object* target) noexcept {
+  BLOCKARC_DIAGNOSE(check_alive(target, "retain"));
   const std::uint64_t before = header_of(target).fetch_add(header::one, std::memory_order_relaxed);
   if (static_cast<std::int64_t>(before) < static_cast<std::int64_t>(header::one)) [[unlikely]] {
     bad_retain(before);
@@ -64,6 +72,7 @@ inline void free_dead(void* allocation, std::uint64_t bits) noexcept {
         {"an object was destroyed while a strong reference to it was still held (its "
          "destructor let one escape)"});
   }
+  BLOCKARC_DIAGNOSE(if (quarantine(allocation)) return;)
   deallocate(allocation, header::class_of(bits));
 }
 
@@ -155,7 +164,7 @@ BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {
   if (header::count(bits) == 0 || (bits & header::dying) != 0) {
     fatal({"over-release of an object that is being destroyed, or has been"});
   }
-  fatal({"over-release of a ", type_name(*target), " that make() did not create"});
+  fatal({"over-release of a ", name_of(*target), " that make() did not create"});
 }
 
 /// `bits` shows a count of at most 1, which must be an owner's.
@@ -211,6 +220,7 @@ BLOCKARC_NOINLINE inline void release_sole(object* target, std::uint64_t bits) n
 }
 
 inline void release_object(const object* target) noexcept {
+  BLOCKARC_DIAGNOSE(check_alive(target, "over-release"));
   auto* owned = const_cast<object*>(target);
   const std::uint64_t bits = header_of(owned).load(std::memory_order_acquire);
   if (bits < 2 * header::one) return release_sole(owned, bits);

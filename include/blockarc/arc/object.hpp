@@ -3,9 +3,9 @@
 
 #include <blockarc/arc/extras_table.hpp>
 #include <blockarc/arc/header.hpp>
+#include <blockarc/arc/names.hpp>
 #include <blockarc/arc/weak_table.hpp>
 #include <blockarc/detail/fork.hpp>
-#include <blockarc/detail/type_name.hpp>
 
 #include <cstddef>
 #include <cstdint>

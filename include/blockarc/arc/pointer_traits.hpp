@@ -53,6 +53,10 @@ template <class T, std::size_t = sizeof(T)>
 std::true_type test_complete(T*);
 std::false_type test_complete(const volatile void*);
 
+/// False when `object` is a virtual base of `T`.
+template <class T>
+concept at_fixed_offset = requires(object* base) { static_cast<holder_t<T>*>(base); };
+
 /// `pointer` is not null.
 template <class T>
 BLOCKARC_NO_VPTR_CHECK object* to_object(T* pointer) noexcept {
@@ -60,6 +64,8 @@ BLOCKARC_NO_VPTR_CHECK object* to_object(T* pointer) noexcept {
                 "blockarc: T must be complete where a pointer to it is copied or destroyed");
   auto* plain = const_cast<std::remove_cv_t<T>*>(pointer);
   if constexpr (object_type<T>) {
+    // Finding a virtual base reads the object.
+    BLOCKARC_DIAGNOSE(if constexpr (!at_fixed_offset<T>) check_alive(plain, "use"));
     return plain;
   } else {
     return reinterpret_cast<object*>(reinterpret_cast<char*>(plain) - box_offset<T>);
@@ -71,9 +77,15 @@ object* to_object_or_null(T* pointer) noexcept {
   return pointer != nullptr ? detail::to_object(pointer) : nullptr;
 }
 
-/// False when `object` is a virtual base of `T`.
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+/// Aborts if `pointer` leads to a zombie. Nothing can be said of an incomplete type.
 template <class T>
-concept at_fixed_offset = requires(object* base) { static_cast<holder_t<T>*>(base); };
+void check_pointee([[maybe_unused]] T* pointer) noexcept {
+  if constexpr (decltype(detail::test_complete(pointer))::value) {
+    check_alive(detail::to_object_or_null(pointer), "use");
+  }
+}
+#endif
 
 /// `base` is known to be a `T`, and is not null.
 template <at_fixed_offset T>
@@ -97,6 +109,7 @@ To* convert(From* pointer) noexcept {
   if constexpr (std::same_as<const To, const object>) {
     return detail::to_object_or_null(pointer);
   } else {
+    BLOCKARC_DIAGNOSE(if constexpr (!std::same_as<const To, const From>) check_pointee(pointer));
     return pointer;
   }
 }

@@ -23,20 +23,31 @@ class strong {
   constexpr strong() noexcept = default;
   constexpr strong(std::nullptr_t) noexcept {}
   strong(const strong& other) noexcept
-      : pointer_(detail::direct_pointer_traits<T>::retained(other.pointer_)) {}
-  strong(strong&& other) noexcept : pointer_(other.detach()) {}
+      : pointer_(detail::direct_pointer_traits<T>::retained(other.pointer_)) {
+    BLOCKARC_DIAGNOSE(record(detail::origin::handle));
+  }
+  strong(strong&& other) noexcept : pointer_(other.detach()) {
+    BLOCKARC_DIAGNOSE(detail::move_handle(&other, *this));
+  }
 
   /// Retains what a pointer of any kind leads to, `this` included.
   template <detail::pointer_to<T> P>
   strong(const P& source) noexcept(noexcept(detail::traits_of<P>::retained(source)))
-      : pointer_(detail::convert<T>(detail::traits_of<P>::retained(source))) {}
+      : pointer_(detail::convert<T>(detail::traits_of<P>::retained(source))) {
+    BLOCKARC_DIAGNOSE(record(std::is_pointer_v<P> ? detail::origin::raw : detail::origin::handle));
+  }
 
   template <detail::pointee_converts<T> U>
-  strong(strong<U>&& other) noexcept : pointer_(detail::convert<T>(other.detach())) {}
+  strong(strong<U>&& other) noexcept : pointer_(detail::convert<T>(other.detach())) {
+    BLOCKARC_DIAGNOSE(detail::move_handle(&other, *this));
+  }
 
-  strong(detail::adopt_t /*tag*/, T* retained) noexcept : pointer_(retained) {}
+  strong(detail::adopt_t /*tag*/, T* retained) noexcept : pointer_(retained) {
+    BLOCKARC_DIAGNOSE(record(detail::origin::raw));
+  }
 
   ~strong() {
+    BLOCKARC_DIAGNOSE(detail::forget_handle(*this));
     if (pointer_ != nullptr) detail::release_object(detail::to_object(pointer_));
   }
 
@@ -52,7 +63,10 @@ class strong {
 
   void reset() noexcept { strong().swap(*this); }
   void reset(strong other) noexcept { other.swap(*this); }
-  void swap(strong& other) noexcept { std::swap(pointer_, other.pointer_); }
+  void swap(strong& other) noexcept {
+    BLOCKARC_DIAGNOSE(detail::swap_handles(*this, other));
+    std::swap(pointer_, other.pointer_);
+  }
   friend void swap(strong& a, strong& b) noexcept { a.swap(b); }
 
   [[nodiscard]] T* get() const noexcept { return pointer_; }
@@ -75,6 +89,12 @@ class strong {
 
   T* detach() noexcept { return std::exchange(pointer_, nullptr); }
 
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  void record(detail::origin from) const noexcept {
+    detail::record_handle(this, detail::to_object_or_null(pointer_), from);
+  }
+#endif
+
   T* pointer_ = nullptr;
 };
 
@@ -89,7 +109,10 @@ namespace detail {
 template <class T>
 struct pointer_traits<strong<T>> : direct_pointer_traits<T> {
   /// Gives up ownership without releasing.
-  static T* detach(strong<T>& owner) noexcept { return owner.detach(); }
+  static T* detach(strong<T>& owner) noexcept {
+    BLOCKARC_DIAGNOSE(forget_handle(owner));
+    return owner.detach();
+  }
 };
 
 template <class T>

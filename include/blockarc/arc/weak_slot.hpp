@@ -39,12 +39,13 @@ inline bool try_retain(const object* target) noexcept {
 }
 
 [[noreturn]] BLOCKARC_COLD inline void refuse_weak(const object& target, const char* hint) {
-  refuse({"cannot form a weak reference to a ", type_name(target, hint)});
+  refuse({"cannot form a weak reference to a ", name_of(target, hint)});
 }
 
 /// Readies `target` for a new weak variable. Returns what the variable is to hold: null if the
 /// object is dying.
 inline object* admit_weak(object* target, const char* hint) {
+  BLOCKARC_DIAGNOSE(check_alive(target, "use"));
   header::word& word = header_of(target);
   const std::uint64_t bits = word.load(std::memory_order_relaxed);
   if ((bits & header::dying) != 0) return nullptr;

@@ -38,15 +38,20 @@ class Block<R(Args...)> {
 
   /// Does nothing to a global block, counts a heap block, and makes a new heap block from a stack
   /// block. Only the last can throw: usage_error, if the closure is move-only.
-  Block(const Block& other) : word_(other.word_.copy()) {}
-  Block(Block&& other) noexcept : word_(std::exchange(other.word_, {})) {}
+  Block(const Block& other) : word_(other.word_.copy()) { BLOCKARC_DIAGNOSE(record()); }
+  Block(Block&& other) noexcept : word_(std::exchange(other.word_, {})) {
+    BLOCKARC_DIAGNOSE(detail::move_handle(&other, *this));
+  }
 
   /// A global block if `f` has no state, else a heap block; null if `f` is null.
   template <class F>
     requires(!std::derived_from<std::remove_cvref_t<F>, Block> &&
              !detail::is_stack_block<std::remove_cvref_t<F>> && detail::keepable_as<F, R, Args...>)
-  Block(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
-      : word_(keep(detail::keepable(std::forward<F>(f)))) {}
+  // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
+  Block(F&& f BLOCKARC_DIAGNOSE(, detail::site made_at = detail::site::current()))
+      : word_(keep(detail::keepable(std::forward<F>(f)))) {
+    BLOCKARC_DIAGNOSE(record(), detail::record_site(word_.body(), made_at));
+  }
 
   /// A heap copy of the literal.
   template <class F>
@@ -54,9 +59,14 @@ class Block<R(Args...)> {
   explicit(detail::copies_through_reference) Block(const stack_block<F>& literal)
       : Block(literal.operator const Block&()) {}
 
-  Block(detail::adopt_t /*tag*/, detail::block_word word) noexcept : word_(word) {}
+  Block(detail::adopt_t /*tag*/, detail::block_word word) noexcept : word_(word) {
+    BLOCKARC_DIAGNOSE(record());
+  }
 
-  ~Block() { word_.release(); }
+  ~Block() {
+    BLOCKARC_DIAGNOSE(detail::forget_handle(*this));
+    word_.release();
+  }
 
   Block& operator=(Block other) noexcept {
     swap(other);
@@ -81,7 +91,10 @@ class Block<R(Args...)> {
   explicit operator bool() const noexcept { return !word_.null(); }
 
   void reset() noexcept { Block().swap(*this); }
-  void swap(Block& other) noexcept { std::swap(word_, other.word_); }
+  void swap(Block& other) noexcept {
+    BLOCKARC_DIAGNOSE(detail::swap_handles(*this, other));
+    std::swap(word_, other.word_);
+  }
   friend void swap(Block& a, Block& b) noexcept { a.swap(b); }
 
  private:
@@ -100,6 +113,12 @@ class Block<R(Args...)> {
               blockarc::storage::heap};
     }
   }
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  void record() const noexcept {
+    if (word_.counted()) detail::record_handle(this, word_.body(), detail::origin::handle);
+  }
+#endif
 
   detail::block_word word_;
 };

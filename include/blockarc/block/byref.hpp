@@ -47,6 +47,15 @@ inline constexpr bool is_autoreleasing = false;
 template <class T>
 inline constexpr bool is_autoreleasing<autoreleasing<T>> = true;
 
+// A Block notes where it is made, which must be in the caller's code and not in this file.
+template <class T>
+inline constexpr bool notes_site = false;
+template <class Signature>
+inline constexpr bool notes_site<Block<Signature>> = BLOCKARC_DETAIL_DIAGNOSTICS != 0;
+
+template <class F, class T>
+concept becomes_block = notes_site<T> BLOCKARC_DIAGNOSE(&&std::is_constructible_v<T, F, site>);
+
 /// What a heap cell boxes. As a type of its own, it is boxed even if `T` derives from object.
 template <class T>
 struct byref_cell {
@@ -58,11 +67,11 @@ struct byref_cell {
 };
 
 // Nothing but byrefs can refer to a cell. So if the value needs no destructor, the last of them
-// has only to free the memory.
+// has only to free the memory, unless diagnostics must hear of it.
 template <class T>
 void release_cell(byref_cell<T>* cell) noexcept {
   object* holder = detail::to_object(cell);
-  if constexpr (std::is_trivially_destructible_v<T>) {
+  if constexpr (std::is_trivially_destructible_v<T> && BLOCKARC_DETAIL_DIAGNOSTICS == 0) {
     using allocation = box<byref_cell<T>>;
     // The orderings are those of any release.
     header::word& word = header_of(holder);
@@ -106,10 +115,17 @@ class byref {
   template <class U = T>
     requires(!std::derived_from<std::remove_cvref_t<U>, byref> &&
              !std::same_as<std::remove_cvref_t<U>, std::in_place_t> && !is_number<U> &&
-             std::is_constructible_v<T, U>)
+             std::is_constructible_v<T, U> && !detail::becomes_block<U, T>)
   // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
   explicit(!std::is_convertible_v<U, T>) byref(U&& value)
       : byref(std::in_place, std::forward<U>(value)) {}
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  template <class F>
+    requires detail::becomes_block<F, T>
+  byref(F&& closure, detail::site made_at = detail::site::current())
+      : byref(std::in_place, std::forward<F>(closure), made_at) {}
+#endif
 
   template <class... Args>
     requires std::is_constructible_v<T, Args...>
@@ -118,6 +134,7 @@ class byref {
       host(std::forward<Args>(args)...);
     } else {
       where_.store(new_cell(std::forward<Args>(args)...) | declared, std::memory_order_relaxed);
+      BLOCKARC_DIAGNOSE(record());
     }
   }
 
@@ -135,6 +152,7 @@ class byref {
       other.promote(0);
       where_.store(other.where_.load(std::memory_order_relaxed), std::memory_order_relaxed);
       other.where_.store(0, std::memory_order_relaxed);
+      BLOCKARC_DIAGNOSE(detail::forget_handle_at(&other), record());
     }
   }
 
@@ -142,6 +160,7 @@ class byref {
     if constexpr (may_be_on_stack) {
       if ((where_.load(std::memory_order_acquire) & on_stack) != 0 && leave_stack()) return;
     }
+    BLOCKARC_DIAGNOSE(detail::forget_handle_at(this));
     if (cell* held = cell_at(where_.load(std::memory_order_relaxed))) detail::release_cell(held);
   }
 
@@ -149,7 +168,7 @@ class byref {
   /// Converts `value` before it locates the cell, since converting may move the cell.
   template <class U = T>
     requires(!std::derived_from<std::remove_cvref_t<U>, byref> && !is_number<U> &&
-             std::is_convertible_v<U, T>)
+             !detail::notes_site<T> && std::is_convertible_v<U, T>)
   const byref& operator=(U&& value) const {
     if constexpr (!std::is_move_assignable_v<T>) {
       get() = std::forward<U>(value);  // Such as a std::atomic, whose cell never moves.
@@ -164,9 +183,20 @@ class byref {
   {
     return assign(T{value});
   }
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  const byref& operator=(std::conditional_t<detail::notes_site<T>, T, std::in_place_t> block) const
+    requires detail::notes_site<T>
+  {
+    return assign(std::move(block));
+  }
+#endif
 
   /// Assigns the value; the two stay separate variables.
-  const byref& operator=(const byref& other) const { return *this = other.get(); }
+  const byref& operator=(const byref& other) const
+    requires(!detail::notes_site<T>)
+  {
+    return *this = other.get();
+  }
   template <std::convertible_to<T> U>
   const byref& operator=(const byref<U>& other) const {
     return *this = other.get();
@@ -220,9 +250,18 @@ class byref {
         detail::detach(make<cell>(std::in_place, std::forward<Args>(args)...)));
   }
 
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  void record() const noexcept { record(where_.load(std::memory_order_relaxed)); }
+  void record(std::uintptr_t place) const noexcept {
+    if ((place & on_stack) != 0) return;
+    detail::record_handle(this, detail::to_object_or_null(cell_at(place)), detail::origin::handle);
+  }
+#endif
+
   const byref& assign(T&& converted) const {
     if (where_.load(std::memory_order_relaxed) == 0) [[unlikely]] {
       where_.store(new_cell(std::move(converted)), std::memory_order_relaxed);
+      BLOCKARC_DIAGNOSE(record());
     } else {
       get() = std::move(converted);
     }
@@ -244,6 +283,7 @@ class byref {
     const std::uintptr_t place = other.where_.load(std::memory_order_relaxed) & ~declared;
     if (!counted && place != 0) detail::retain_object(detail::to_object(cell_at(place)));
     where_.store(place, std::memory_order_relaxed);
+    BLOCKARC_DIAGNOSE(record());
   }
 
   /// If the cell is on the stack, calls `action(place)` with the ring locked and returns true.
@@ -308,6 +348,7 @@ class byref {
       // Read first: a member on another thread may be gone as soon as it has been forwarded.
       const byref* after = each->next();
       const std::uintptr_t role = each->where_.load(std::memory_order_relaxed) & declared;
+      BLOCKARC_DIAGNOSE(each->record(place));
       each->where_.store(place | role | std::exchange(gained, 0), std::memory_order_release);
       each = after;
     } while (each != this);

@@ -18,7 +18,8 @@ namespace detail {
 template <class F, class R, class... Args>
 class stack_block_body final : public block_body<R, Args...> {
  public:
-  explicit stack_block_body(F& closure) noexcept : closure_(closure) {}
+  explicit stack_block_body(F& closure BLOCKARC_DIAGNOSE(, const site& made_at)) noexcept
+      : closure_(closure) BLOCKARC_DIAGNOSE(, made_at_(made_at)) {}
 
   R call(parameter_t<Args>... args) override {
     return detail::invoke_as<R>(closure_, std::forward<Args>(args)...);
@@ -32,10 +33,12 @@ class stack_block_body final : public block_body<R, Args...> {
 
   [[nodiscard]] block_base* copy_to_heap() const override {
     if constexpr (std::is_copy_constructible_v<F>) {
-      return detail::detach(make<heap_block<owned_t<F>, R, Args...>>(
+      block_base* copy = detail::detach(make<heap_block<owned_t<F>, R, Args...>>(
           std::in_place, detail::own_if_native(std::as_const(closure_))));
+      BLOCKARC_DIAGNOSE(record_site(copy, made_at_));
+      return copy;
     } else {
-      refuse({"cannot copy a stack block whose closure is move-only: ", type_name(*this)});
+      refuse({"cannot copy a stack block whose closure is move-only: ", name_of(*this)});
     }
   }
 
@@ -43,6 +46,7 @@ class stack_block_body final : public block_body<R, Args...> {
 
  private:
   F& closure_;
+  BLOCKARC_DIAGNOSE(const site& made_at_;)
   Block<R(Args...)> block_{adopt, block_word(this, storage::stack)};
 };
 
@@ -63,18 +67,18 @@ class stack_block_bodies {
     }
   }
 
-  template <class Body, class F>
-  const Body& get(F& closure) {
+  template <class Body, class... Parts>
+  const Body& get(Parts&... literal) {
     static_assert(sizeof(Body) <= sizeof(place_) && alignof(Body) <= alignof(object));
     static char kind;  // Its address stands for `Body`.
     const spin_guard guard{lock_};
     if (first_.body == nullptr) {
-      first_ = {&kind, ::new (static_cast<void*>(place_)) Body(closure), nullptr};
+      first_ = {&kind, ::new (static_cast<void*>(place_)) Body(literal...), nullptr};
     }
     for (const binding* each = &first_; each != nullptr; each = each->next) {
       if (each->kind == &kind) return static_cast<const Body&>(*each->body);
     }
-    strong<Body> body = make<Body>(closure);
+    strong<Body> body = make<Body>(literal...);
     first_.next = new binding{&kind, body.get(), first_.next};
     return *detail::detach(std::move(body));
   }
@@ -88,7 +92,8 @@ class stack_block_bodies {
 
   spin_lock lock_;  // Guards the rest: threads may share one named literal.
   binding first_;
-  alignas(object) std::byte place_[sizeof(object) + 2 * sizeof(void*)];
+  alignas(
+      object) std::byte place_[sizeof(object) + (2 + BLOCKARC_DETAIL_DIAGNOSTICS) * sizeof(void*)];
 };
 
 }  // namespace detail
@@ -101,11 +106,13 @@ template <class F>
 struct stack_block {
   mutable F closure;
   mutable detail::stack_block_bodies bodies_{};
+  BLOCKARC_DIAGNOSE(detail::site made_at_ = detail::site::current();)
 
   template <class R, class... Args>
     requires std::is_invocable_r_v<R, F&, Args...>
   operator const Block<R(Args...)>&() const BLOCKARC_LIFETIMEBOUND {
-    return bodies_.template get<detail::stack_block_body<F, R, Args...>>(closure).block();
+    using body = detail::stack_block_body<F, R, Args...>;
+    return bodies_.template get<body>(closure BLOCKARC_DIAGNOSE(, made_at_)).block();
   }
 
   template <class... Args>

@@ -8,7 +8,23 @@
 #endif
 
 // Options that change layout name the inline namespace, so that mixed builds fail to link.
+// BLOCKARC_DIAGNOSE(code) is `code` under BLOCKARC_DIAGNOSTICS, and otherwise nothing at all.
+#if defined(BLOCKARC_DIAGNOSTICS) && BLOCKARC_DIAGNOSTICS
+#define BLOCKARC_ABI v1_diagnostics
+#define BLOCKARC_DETAIL_DIAGNOSTICS 1
+#define BLOCKARC_DIAGNOSE(...) __VA_ARGS__
+#else
 #define BLOCKARC_ABI v1
+#define BLOCKARC_DETAIL_DIAGNOSTICS 0
+#define BLOCKARC_DIAGNOSE(...)
+#endif
+
+// The tag also reaches the symbols of variables, and of functions that only return our types.
+#if BLOCKARC_DETAIL_DIAGNOSTICS && defined(__GNUC__)
+namespace blockarc {
+inline namespace [[gnu::abi_tag("diagnostics")]] BLOCKARC_ABI {}
+}  // namespace blockarc
+#endif
 
 #if defined(__unix__) || defined(__APPLE__)
 #define BLOCKARC_DETAIL_POSIX 1

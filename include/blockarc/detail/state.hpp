@@ -12,6 +12,10 @@
 #include <cstddef>
 #include <cstdint>
 
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+#include <blockarc/debug/ledger.hpp>
+#endif
+
 namespace blockarc::inline BLOCKARC_ABI {
 
 class object;
@@ -64,6 +68,8 @@ struct process_state {
   std::atomic<futex_table*> futexes{nullptr};
   bool has_exit_key = false;
   std::uintptr_t exit_key = 0;
+
+  BLOCKARC_DIAGNOSE(ledger records;)
 };
 
 /// What a thread may have to clean up when it ends, in the order in which that happens.
@@ -75,6 +81,9 @@ struct thread_state {
   // arc/object.hpp: the allocation that make() is filling, and the header that it is to get.
   const void* making = nullptr;
   std::uint64_t making_header = 0;
+
+  // debug/recording.hpp: the object that make() has finished and is about to hand out.
+  BLOCKARC_DIAGNOSE(const object* newborn = nullptr;)
 
   // arc/lifetime.hpp
   unsigned destruction_depth = 0;
@@ -127,6 +136,14 @@ BLOCKARC_DETAIL_RUNTIME thread_state& this_thread() noexcept {
 inline stripe& stripe_for(const void* address) noexcept {
   return this_process().stripes[scatter(address_of(address)) >> (64 - stripe_bits)];
 }
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+inline ledger& this_ledger() noexcept { return this_process().records; }
+
+// Defined ahead of every other fork handler of the library, and so the last to take its locks.
+inline const bool ledger_survives_fork =
+    this_ledger().guard_forks([] { this_ledger().lock(); }, [] { this_ledger().unlock(); });
+#endif
 
 }  // namespace detail
 }  // namespace blockarc::inline BLOCKARC_ABI

@@ -1,0 +1,127 @@
+// Retain cycles, as a list and as a picture.
+#pragma once
+
+#include <blockarc/debug/loops.hpp>
+
+#include <cstddef>
+#include <memory>
+#include <ostream>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace debug {
+
+/// One object of a cycle.
+struct object_info {
+  std::string type;
+  std::string location;           ///< For a block, such as `controller.cpp:42`; otherwise empty.
+  std::size_t size = 0;           ///< In bytes.
+  const void* address = nullptr;  ///< What bridge() gives for it. It may have died since.
+};
+
+/// Objects that keep each other alive. It owns none of them, and stays valid when they die.
+class cycle {
+ public:
+  /// Each owns the next, and the last owns the first.
+  [[nodiscard]] std::vector<object_info> objects() const {
+    const detail::ownership_graph& graph = search_->graph();
+    std::vector<object_info> result;
+    for (const std::size_t index : search_->nodes_of(loop_)) {
+      const detail::ownership_graph::node& node = graph.nodes[index];
+      const detail::label& label = graph.labels[node.label];
+      result.push_back(
+          {label.type, detail::short_location(label.file, label.line), node.size, node.target});
+    }
+    return result;
+  }
+
+  /// The number of objects, at least 1. Takes time in proportion.
+  [[nodiscard]] std::size_t size() const { return search_->nodes_of(loop_).size(); }
+
+  /// `Controller -> Block (controller.cpp:42) -> byref -> Controller`
+  [[nodiscard]] std::string to_string() const {
+    const std::vector<object_info> all = objects();
+    std::string text;
+    for (const object_info& each : all) text += detail::caption(each.type, each.location) + " -> ";
+    return text += detail::caption(all.front().type, all.front().location);
+  }
+
+  friend std::ostream& operator<<(std::ostream& stream, const cycle& found) {
+    return stream << found.to_string();
+  }
+
+ private:
+  friend std::vector<cycle> find_cycles();
+
+  cycle(std::shared_ptr<const detail::loop_search> search, detail::loop_search::loop loop) noexcept
+      : search_(std::move(search)), loop_(loop) {}
+
+  std::shared_ptr<const detail::loop_search> search_;
+  detail::loop_search::loop loop_;
+};
+
+/// Writes a line for each.
+inline std::ostream& operator<<(std::ostream& stream, const std::vector<cycle>& cycles) {
+  for (const cycle& each : cycles) stream << each << '\n';
+  return stream;
+}
+
+/// The strong cycles among live objects, whether or not the program can still reach them. Every
+/// reference that is part of a cycle is in some entry; a loop that only combines pieces of those
+/// listed is left out. Calls the visit_references() of each object that has one.
+[[nodiscard]] inline std::vector<cycle> find_cycles() {
+  const auto search =
+      std::make_shared<const detail::loop_search>(detail::current_graph(detail::hooks::call));
+  std::vector<cycle> cycles;
+  cycles.reserve(search->loops().size());
+  for (const detail::loop_search::loop each : search->loops()) cycles.push_back({search, each});
+  return cycles;
+}
+
+}  // namespace debug
+
+namespace detail {
+
+inline std::string dot_attributes(const label& shown) {
+  std::string text = "label=\"";
+  for (const char c : caption(shown.type, short_location(shown.file, shown.line))) {
+    if (c == '"' || c == '\\') text += '\\';
+    text += c;
+  }
+  return text + (shown.treatment == role::link ? "\", style=rounded" : "\"");
+}
+
+}  // namespace detail
+
+namespace debug {
+
+/// Writes the live objects and who owns whom for Graphviz, with the cycles in red.
+inline void write_dot(std::ostream& stream) {
+  const detail::loop_search search{detail::current_graph(detail::hooks::call)};
+  const detail::ownership_graph& graph = search.graph();
+  std::vector<std::string> attributes;
+  attributes.reserve(graph.labels.size());
+  for (const detail::label& each : graph.labels) attributes.push_back(detail::dot_attributes(each));
+  // Not the stream's own formatting, which may group digits.
+  const auto name = [](std::size_t node) { return 'n' + std::to_string(node); };
+
+  stream << "digraph ownership {\n  rankdir=LR;\n  node [shape=box, fontname=\"Helvetica\"];\n";
+  for (std::size_t from = 0; from < graph.nodes.size(); ++from) {
+    std::string edges;
+    bool cyclic = false;
+    for (std::size_t at = graph.first_edge[from]; at < graph.first_edge[from + 1]; ++at) {
+      const bool marked = search.in_cycle(from, graph.owned[at]);
+      cyclic = cyclic || marked;
+      edges += "  " + name(from) + " -> " + name(graph.owned[at]);
+      edges += marked ? " [color=red, penwidth=2];\n" : ";\n";
+    }
+    stream << "  " << name(from) << " [" << attributes[graph.nodes[from].label]
+           << (cyclic ? ", color=red, penwidth=2];\n" : "];\n") << edges;
+  }
+  stream << "}\n";
+}
+
+}  // namespace debug
+}  // namespace blockarc::inline BLOCKARC_ABI

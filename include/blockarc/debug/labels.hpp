@@ -1,0 +1,81 @@
+// What reports call each object, and how they treat those that the library makes for itself.
+#pragma once
+
+#include <blockarc/detail/config.hpp>
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+/// A worker may hold a dispatch object for a moment after the program is done with it. The last
+/// three roles keep that from looking like a leak.
+enum class role : unsigned char {
+  plain,
+  link,    ///< A block, a byref or an association: a cycle does not start there if it can help it.
+  shared,  ///< Reported while the program has a handle to it.
+  owner,   ///< Stands for the part that it owns, and takes its name.
+  part,    ///< Never reported by itself.
+};
+
+struct label {
+  std::string type;
+  std::string file;
+  unsigned line = 0;
+  role treatment = role::plain;
+};
+
+inline label label_for(std::string type, const char* file, unsigned line) {
+  struct known_type {
+    std::string_view internal;
+    std::string_view shown;
+    role treatment;
+  };
+  static constexpr known_type known[] = {
+      {"group_state", "dispatch::group", role::shared},
+      {"semaphore_state", "dispatch::semaphore", role::shared},
+      {"work_state", "dispatch::work_item", role::shared},
+      {"source_owner", "dispatch::source", role::owner},
+      {"timer_state", "dispatch::timer_source", role::part},
+      {"merge_state", "dispatch::source", role::part},
+      {"apply_job", "dispatch::queue::apply", role::part},
+      {"specific_values", "queue-specific values", role::part},
+      {"specific_pointer", "queue-specific value", role::link},
+      {"readable_state", "io::read_source", role::part},
+      {"writable_state", "io::write_source", role::part},
+      {"signal_state", "io::signal_source", role::part},
+      {"process_exit_state", "io::process_source", role::part},
+      {"file_state", "io::file_source", role::part},
+      {"channel_owner", "io::channel", role::owner},
+      {"channel_state", "io::channel", role::part},
+      {"rope_branch", "io::data", role::plain},
+      {"rope_leaf", "io::data", role::plain},
+      {"buffer_leaf", "io::data", role::plain},
+      {"container_leaf", "io::data", role::plain},
+      {"foreign_leaf", "io::data", role::plain},
+  };
+  constexpr std::string_view ours = "blockarc::detail::";
+  if (type.starts_with(ours)) {
+    const auto name = std::string_view(type).substr(0, type.find('<')).substr(ours.size());
+    for (const known_type& each : known) {
+      if (each.internal == name) return {std::string(each.shown), {}, 0, each.treatment};
+    }
+  }
+  const role treatment = type == "Block" || type == "byref" ? role::link : role::plain;
+  return {std::move(type), file != nullptr ? file : "", line, treatment};
+}
+
+/// `controller.cpp:42`, or nothing.
+inline std::string short_location(const std::string& file, unsigned line) {
+  if (file.empty()) return {};
+  return file.substr(file.find_last_of("/\\") + 1) + ':' + std::to_string(line);
+}
+
+/// `Controller`, or `Block (controller.cpp:42)`.
+inline std::string caption(const std::string& type, const std::string& location) {
+  return location.empty() ? type : type + " (" + location + ')';
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,98 @@
+// Which objects are alive, and which of them a scope has left behind.
+#pragma once
+
+#include <blockarc/debug/graph.hpp>
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <ostream>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI {
+namespace debug {
+
+/// The live objects of one type; or the live blocks that were made in one place.
+struct object_group {
+  std::string type;       ///< As written: `Controller`, `std::string`, `Block`, `byref`.
+  std::size_t count = 0;  ///< How many there are.
+  std::size_t size = 0;   ///< The bytes of all of them, less what their members allocate.
+  std::string location;   ///< For blocks, such as `controller.cpp:42`; otherwise empty.
+  std::string file;       ///< The same, with the path that the compiler was given.
+  unsigned line = 0;
+
+  bool operator==(const object_group&) const = default;
+};
+
+/// Writes `2 x Block (controller.cpp:42), 48 bytes`.
+inline std::ostream& operator<<(std::ostream& stream, const object_group& group) {
+  return stream << std::to_string(group.count) + " x " +
+                       detail::caption(group.type, group.location) + ", " +
+                       std::to_string(group.size) + " bytes";
+}
+
+/// Writes a line for each.
+inline std::ostream& operator<<(std::ostream& stream, const std::vector<object_group>& groups) {
+  for (const object_group& each : groups) stream << each << '\n';
+  return stream;
+}
+
+}  // namespace debug
+
+namespace detail {
+
+inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
+  const ownership_graph graph = current_graph(hooks::skip);
+  std::vector<debug::object_group> by_label;
+  by_label.reserve(graph.labels.size());
+  for (const label& each : graph.labels) {
+    by_label.push_back(
+        {each.type, 0, 0, short_location(each.file, each.line), each.file, each.line});
+  }
+  for (const ownership_graph::node& each : graph.nodes) {
+    if (each.serial < serial) continue;
+    ++by_label[each.label].count;
+    by_label[each.label].size += each.size;
+  }
+
+  // Several types may go by one name.
+  const auto key = [](const auto& group) { return std::tie(group.type, group.file, group.line); };
+  std::sort(by_label.begin(), by_label.end(),
+            [&](const auto& a, const auto& b) { return key(a) < key(b); });
+  std::vector<debug::object_group> groups;
+  for (debug::object_group& each : by_label) {
+    if (each.count == 0) continue;
+    if (groups.empty() || key(groups.back()) != key(each)) {
+      groups.push_back(std::move(each));
+    } else {
+      groups.back().count += each.count;
+      groups.back().size += each.size;
+    }
+  }
+  return groups;
+}
+
+}  // namespace detail
+
+namespace debug {
+
+/// Every object, heap block and heap byref that is alive, by type and then by place.
+[[nodiscard]] inline std::vector<object_group> live_objects() { return detail::census_since(0); }
+
+/// Marks a moment. Scopes may nest and overlap, and their end does nothing.
+class leak_scope {
+ public:
+  leak_scope() noexcept : first_(detail::objects_begun()) {}
+
+  /// As live_objects(), for what any thread has made since the scope began.
+  [[nodiscard]] std::vector<object_group> leaks() const { return detail::census_since(first_); }
+
+ private:
+  std::uint64_t first_;
+};
+
+}  // namespace debug
+}  // namespace blockarc::inline BLOCKARC_ABI

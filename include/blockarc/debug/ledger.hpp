@@ -1,0 +1,163 @@
+// What a build with diagnostics writes down: every object that make() created, every owning
+// handle that is not null, and the dead objects whose memory is being held back.
+//
+// Ownership is recorded and never guessed from memory, so a stale or non-owning word cannot pass
+// for a handle, and a query reads nothing that the program may be writing.
+//
+// These locks are taken last, and only lock() holds two. The memory comes from malloc: a program
+// may have replaced operator new, and may be counting its calls.
+#pragma once
+
+#include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/spin_lock.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <cstdlib>
+#include <utility>
+
+#if BLOCKARC_DETAIL_POSIX
+#include <pthread.h>
+#endif
+
+namespace blockarc::inline BLOCKARC_ABI {
+
+class object;
+
+namespace detail {
+
+struct type_record;
+
+struct object_record {
+  std::uintptr_t key;  // The address of the allocation.
+  object_record* next;
+  const object* target;
+  const type_record* type;
+  std::uint64_t serial;  // Says in which order objects were begun.
+  const char* file;      // Where a block was made; otherwise null.
+  unsigned line;
+};
+
+/// Where a handle got its count. The library's own short-lived references are all `raw`.
+enum class origin : unsigned char { handle, raw };
+
+struct handle_record {
+  std::uintptr_t key;  // The address of the handle.
+  handle_record* next;
+  const object* target;
+  // How many objects had been begun when the handle came to this address. One whose destructor
+  // never ran is thereby not taken for a member of whatever is made there later.
+  std::uint64_t stamp;
+  origin from;
+};
+
+/// A chained hash table of records that the caller allocates, so that filing one cannot fail.
+template <class Record>
+class record_table {
+ public:
+  [[nodiscard]] std::size_t size() const noexcept { return size_; }
+  [[nodiscard]] Record* find(std::uintptr_t key) noexcept { return *link_to(key); }
+
+  /// The key must be absent.
+  void insert(Record* record) noexcept {
+    if (++size_ > capacity_) resize(capacity_ == 1 ? smallest : capacity_ * 4);
+    record->next = std::exchange(bucket(record->key), record);
+  }
+
+  Record* take(std::uintptr_t key) noexcept {
+    Record** link = link_to(key);
+    Record* record = *link;
+    if (record == nullptr) return nullptr;
+    *link = record->next;
+    if (--size_ < capacity_ / 16 && capacity_ > smallest) resize(capacity_ / 4);
+    return record;
+  }
+
+  /// `visit` may relink the record that it is given.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (std::size_t index = 0; index < capacity_; ++index) {
+      Record* each = buckets_ != nullptr ? buckets_[index] : only_bucket_;
+      while (each != nullptr) visit(*std::exchange(each, each->next));
+    }
+  }
+
+ private:
+  static constexpr std::size_t smallest = 16;
+
+  // Lower bits than those that chose the stripe.
+  Record*& bucket(std::uintptr_t key) noexcept {
+    if (buckets_ == nullptr) return only_bucket_;
+    return buckets_[static_cast<std::size_t>(scatter(key) >> 32) & (capacity_ - 1)];
+  }
+
+  Record** link_to(std::uintptr_t key) noexcept {
+    Record** link = &bucket(key);
+    while (*link != nullptr && (*link)->key != key) link = &(*link)->next;
+    return link;
+  }
+
+  // Without the memory, the chains just grow longer.
+  void resize(std::size_t capacity) noexcept {
+    auto** fresh = static_cast<Record**>(std::calloc(capacity, size_of<Record*>));
+    if (fresh == nullptr) return;
+    const record_table old = *this;
+    buckets_ = fresh;
+    capacity_ = capacity;
+    old.for_each([this](Record& each) { each.next = std::exchange(bucket(each.key), &each); });
+    std::free(static_cast<void*>(old.buckets_));
+  }
+
+  Record** buckets_ = nullptr;
+  Record* only_bucket_ = nullptr;
+  std::size_t capacity_ = 1;  // A power of two.
+  std::size_t size_ = 0;
+};
+
+struct ledger {
+  static constexpr unsigned page_bits = 6;
+
+  struct alignas(64) page {
+    spin_lock lock;  // Guards the two tables.
+    record_table<object_record> objects;
+    record_table<handle_record> handles;
+  };
+
+  page& page_for(std::uintptr_t key) noexcept { return pages[scatter(key) >> (64 - page_bits)]; }
+
+  void lock() noexcept {
+    for (page& each : pages) each.lock.lock();
+    zombie_lock.lock();
+  }
+
+  void unlock() noexcept {
+    zombie_lock.unlock();
+    for (page& each : pages) each.lock.unlock();
+  }
+
+  /// Has the two run around each fork, however many modules ask.
+  bool guard_forks([[maybe_unused]] void (*before)(), [[maybe_unused]] void (*after)()) noexcept {
+#if BLOCKARC_DETAIL_POSIX
+    if (!forks_guarded.exchange(true, std::memory_order_relaxed)) {
+      ::pthread_atfork(before, after, after);
+    }
+#endif
+    return true;
+  }
+
+  page pages[std::size_t{1} << page_bits];
+  std::atomic<std::uint64_t> objects_begun{0};
+
+  spin_lock zombie_lock;  // Guards the three fields below.
+  object_record* oldest_zombie = nullptr;
+  object_record* newest_zombie = nullptr;
+  std::size_t zombie_bytes = 0;
+
+  std::atomic<bool> forks_guarded{false};
+  std::atomic<bool> warned_of_missing_pool{false};
+  std::atomic<bool> warned_of_lost_handle{false};
+};
+
+}  // namespace detail
+}  // namespace blockarc::inline BLOCKARC_ABI

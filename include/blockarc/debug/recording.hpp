@@ -1,0 +1,206 @@
+// What arc/ and block/ call, under BLOCKARC_DIAGNOSTICS, to keep the ledger true.
+//
+// A handle is recorded after it has its count and forgotten before it gives that up, so the
+// ledger never shows ownership that does not exist.
+#pragma once
+
+#include <blockarc/arc/object.hpp>
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+
+#include <blockarc/debug/visitor.hpp>
+
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <new>
+#include <string>
+#include <utility>
+#include <version>
+
+#ifdef __cpp_lib_source_location
+#include <source_location>
+#endif
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+#ifdef __cpp_lib_source_location
+using site = std::source_location;
+#else
+struct site {
+  static constexpr site current(const char* file = __builtin_FILE(),
+                                unsigned line = __builtin_LINE()) noexcept {
+    return {file, line};
+  }
+
+  [[nodiscard]] const char* file_name() const noexcept { return file; }
+  [[nodiscard]] unsigned line() const noexcept { return number; }
+
+  const char* file;
+  unsigned number;
+};
+#endif
+
+struct type_record {
+  std::string (*name)();
+  std::size_t size;
+  size_class kind;
+  void (*visit)(void* allocation, debug::visitor& visit);  // Null if the type has no hook.
+};
+
+template <class T>
+struct box;
+template <class T>
+struct byref_cell;
+
+/// What the user's code put into an allocation.
+template <class T>
+T& payload(T& whole) noexcept {
+  return whole;
+}
+template <class T>
+T& payload(byref_cell<T>& cell) noexcept {
+  return cell.value;
+}
+template <class T>
+auto& payload(box<T>& boxed) noexcept {
+  return detail::payload(boxed.value);
+}
+
+// In a class, because GCC leaves a function's own namespace out of the names in its signature.
+template <class T>
+struct static_type {
+  static std::string name() {
+#if BLOCKARC_DETAIL_RTTI
+    return tidy_name(demangle(typeid(T).name()).data());
+#elif defined(__GNUC__)
+    return name_of(nullptr, signature());
+#else
+    return "object";
+#endif
+  }
+
+#if defined(__GNUC__)
+  static const char* signature() noexcept { return __PRETTY_FUNCTION__; }
+#endif
+};
+
+template <class T>
+constexpr decltype(type_record::visit) visit_hook() noexcept {
+  if constexpr (has_visit_hook<decltype(detail::payload(std::declval<T&>()))>) {
+    return [](void* allocation, debug::visitor& visit) {
+      detail::payload(*static_cast<T*>(allocation)).visit_references(visit);
+    };
+  } else {
+    return nullptr;
+  }
+}
+
+template <class T>
+inline constexpr type_record type_record_of{static_type<T>::name, sizeof(T),
+                                            class_for(sizeof(T), alignof(T)), visit_hook<T>()};
+
+/// An object's entry in the ledger. It is allocated first, so that no object goes unrecorded.
+class birth {
+ public:
+  explicit birth(const type_record& type) {
+    void* memory = std::malloc(sizeof(object_record));
+    if (memory == nullptr) fail(std::bad_alloc());
+    record_ = ::new (memory) object_record{};
+    record_->type = &type;
+    record_->serial = this_ledger().objects_begun.fetch_add(1, std::memory_order_relaxed);
+  }
+  birth(const birth&) = delete;
+  birth& operator=(const birth&) = delete;
+  ~birth() { std::free(record_); }
+
+  void complete(const void* allocation, const object* made) noexcept {
+    // A query retains the object to call its hook, as a weak load does. The flag makes the last
+    // release take the lock that decides between the two.
+    if (record_->type->visit != nullptr) {
+      header_of(made).fetch_or(header::has_weak, std::memory_order_relaxed);
+    }
+    record_->key = address_of(allocation);
+    record_->target = this_thread().newborn = made;
+    ledger::page& page = this_ledger().page_for(record_->key);
+    const spin_guard guard{page.lock};
+    page.objects.insert(std::exchange(record_, nullptr));
+  }
+
+ private:
+  object_record* record_;
+};
+
+/// Does nothing unless `body` is a heap block, which begins its allocation.
+inline void record_site(const object* body, const site& made_at) noexcept {
+  ledger::page& page = this_ledger().page_for(address_of(body));
+  const spin_guard guard{page.lock};
+  if (object_record* record = page.objects.find(address_of(body))) {
+    record->file = made_at.file_name();
+    record->line = made_at.line();
+  }
+}
+
+inline handle_record* take_handle(const void* handle) noexcept {
+  ledger::page& page = this_ledger().page_for(address_of(handle));
+  const spin_guard guard{page.lock};
+  return page.handles.take(address_of(handle));
+}
+
+inline void file_handle(const void* handle, handle_record* record) noexcept {
+  if (record == nullptr) return;
+  record->key = address_of(handle);
+  record->stamp = this_ledger().objects_begun.load(std::memory_order_relaxed);
+  ledger::page& page = this_ledger().page_for(record->key);
+  const spin_guard guard{page.lock};
+  std::free(page.handles.take(record->key));  // Left by one that was never destroyed.
+  page.handles.insert(record);
+}
+
+/// Says that `handle` owns a count of `target`, unless that is null.
+inline void record_handle(const void* handle, const object* target, origin from) noexcept {
+  if (target == nullptr) return;
+  if (std::exchange(this_thread().newborn, nullptr) == target) from = origin::handle;
+  if (void* memory = std::malloc(sizeof(handle_record))) {
+    file_handle(handle, ::new (memory) handle_record{0, nullptr, target, 0, from});
+  } else if (!this_ledger().warned_of_lost_handle.exchange(true, std::memory_order_relaxed)) {
+    std::fputs("blockarc: warning: out of memory, so find_cycles() may miss a cycle\n", stderr);
+  }
+}
+
+inline void forget_handle_at(const void* handle) noexcept { std::free(take_handle(handle)); }
+
+template <class Handle>
+void forget_handle(const Handle& handle) noexcept {
+  if (handle) forget_handle_at(&handle);
+}
+
+/// After the move. Like swap_handles(), it needs no complete type and cannot fail.
+template <class Handle>
+void move_handle(const void* from, const Handle& to) noexcept {
+  if (to) file_handle(&to, take_handle(from));
+}
+
+/// Before the swap.
+template <class Handle>
+void swap_handles(const Handle& a, const Handle& b) noexcept {
+  handle_record* was_a = a ? take_handle(&a) : nullptr;
+  handle_record* was_b = b ? take_handle(&b) : nullptr;
+  file_handle(&a, was_b);
+  file_handle(&b, was_a);
+}
+
+BLOCKARC_COLD inline void warn_of_missing_pool(const object& target, const char* hint) noexcept {
+  if (this_ledger().warned_of_missing_pool.exchange(true, std::memory_order_relaxed)) return;
+  std::string name;
+  attempt([&] { name = name_of(target, hint); }, [&] { name = "object"; });
+  std::fprintf(stderr,
+               "blockarc: warning: a %s was autoreleased with no pool open, and lives until its "
+               "thread ends\n",
+               name.c_str());
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail
+
+#endif
