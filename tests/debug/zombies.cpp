@@ -1,4 +1,5 @@
 #include <array>
+#include <cstdlib>
 #include <string>
 #include <thread>
 
@@ -82,6 +83,19 @@ TEST_CASE("the quarantine is bounded") {
   dead<std::array<char, 16 << 20>>();
   CHECK(allocations.live_bytes() < bound);
 }
+
+#if BLOCKARC_DETAIL_POSIX
+TEST_CASE("the environment can turn the quarantine off") {
+  CHECK_IN_FRESH_PROCESS({
+    ::setenv("BLOCKARC_NO_ZOMBIES", "1", 1);
+    const debug::leak_scope scope;
+    const support::allocation_counter allocations;
+    dead<std::array<char, 64 << 10>>();
+    CHECK(allocations.live_bytes() < 64 << 10);
+    CHECK(scope.leaks().empty());
+  });
+}
+#endif
 
 TEST_CASE("autoreleasing with no pool open warns once") {
   const support::outcome pooled = support::in_child([] {

@@ -154,6 +154,7 @@ struct ledger {
   object_record* newest_zombie = nullptr;
   std::size_t zombie_bytes = 0;
 
+  std::atomic<signed char> keeps_zombies{-1};  // Negative until the environment has been read.
   std::atomic<bool> forks_guarded{false};
   std::atomic<bool> warned_of_missing_pool{false};
   std::atomic<bool> warned_of_lost_handle{false};

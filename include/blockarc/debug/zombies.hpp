@@ -8,6 +8,7 @@
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -44,6 +45,16 @@ inline void set_poisoned([[maybe_unused]] const object_record& zombie,
 #endif
 }
 
+inline bool keeps_zombies() noexcept {
+  std::atomic<signed char>& setting = this_ledger().keeps_zombies;
+  if (setting.load(std::memory_order_relaxed) < 0) {
+    const char* refused = std::getenv("BLOCKARC_NO_ZOMBIES");  // NOLINT(concurrency-mt-unsafe)
+    const bool keep = refused == nullptr || *refused == '\0' || *refused == '0';
+    setting.store(keep ? 1 : 0, std::memory_order_relaxed);
+  }
+  return setting.load(std::memory_order_relaxed) != 0;
+}
+
 /// Adds a zombie, and gives the list of those that must leave to make room for it.
 inline object_record* admit_zombie(object_record* zombie) noexcept {
   ledger& records = this_ledger();
@@ -70,7 +81,7 @@ inline bool quarantine(void* allocation) noexcept {
     const spin_guard guard{page.lock};
     record = page.objects.take(address_of(allocation));
   }
-  if (record == nullptr || weight_of(*record) > quarantine_limit) {
+  if (record == nullptr || !keeps_zombies() || weight_of(*record) > quarantine_limit) {
     std::free(record);
     return false;
   }
