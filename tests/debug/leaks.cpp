@@ -64,6 +64,7 @@ TEST_CASE("a scope lists what was made in it and still lives") {
 TEST_CASE("blocks are listed by the line that made them") {
   const debug::leak_scope scope;
   std::vector<arc::Block<int()>> blocks;
+  blocks.reserve(5);
   const unsigned line = __LINE__;
   for (int n = 0; n < 3; ++n) blocks.push_back([n] { return n; });
   const arc::stack_block literal{[n = 1] { return n; }};

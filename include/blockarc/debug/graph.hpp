@@ -70,6 +70,7 @@ class graph_builder {
   explicit graph_builder(snapshot taken) noexcept : seen_(std::move(taken)) {}
 
   ownership_graph build() {
+    sort_objects();
     label_objects();
     resolve_references();
     fold_parts();
@@ -99,6 +100,16 @@ class graph_builder {
 
   [[nodiscard]] role role_of(std::size_t index) const noexcept {
     return graph_.labels[verdicts_[index].label].treatment;
+  }
+
+  // By age, which is also roughly by address, so that the later steps seldom miss the cache.
+  void sort_objects() {
+    std::vector<seen_object> sorted;
+    sorted.reserve(seen_.objects.size());
+    for (const keyed_index& at : order_by(seen_.objects, [](auto& each) { return each.serial; })) {
+      sorted.push_back(seen_.objects[at.index]);
+    }
+    seen_.objects.swap(sorted);
   }
 
   void label_objects() {
@@ -169,12 +180,11 @@ class graph_builder {
 
   void number_nodes() {
     graph_.nodes.reserve(verdicts_.size());
-    for (const keyed_index& at :
-         order_by(seen_.objects, [](const auto& each) { return each.serial; })) {
-      if (!is_reported(at.index)) continue;
-      const seen_object& each = seen_.objects[at.index];
-      verdicts_[at.index].node = graph_.nodes.size();
-      graph_.nodes.push_back({each.target, each.size, each.serial, verdicts_[at.index].label});
+    for (std::size_t index = 0; index < verdicts_.size(); ++index) {
+      if (!is_reported(index)) continue;
+      const seen_object& each = seen_.objects[index];
+      verdicts_[index].node = graph_.nodes.size();
+      graph_.nodes.push_back({each.target, each.size, each.serial, verdicts_[index].label});
     }
   }
 
