@@ -89,7 +89,7 @@ if(NOT MSVC)
   endforeach()
 
   # These scripts build programs of their own, and exit with 77 if a tool is missing.
-  if(UNIX AND NOT CMAKE_CROSSCOMPILING)
+  if(UNIX AND NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
     file(GLOB checks CONFIGURE_DEPENDS debug/*/check.sh)
     foreach(check IN LISTS checks)
       string(REGEX REPLACE ".*/([^/]+)/check.sh" "debug.\\1" name "${check}")

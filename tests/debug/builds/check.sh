@@ -7,7 +7,6 @@ here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-export ASAN_OPTIONS=detect_leaks=0 # The library leaks a cycle on purpose.
 
 expect() {
   output=$("$1" | tr '\n' '|')
