@@ -1,7 +1,7 @@
 // A moment on the steady or the wall clock, and saturating conversions from std::chrono.
 #pragma once
 
-#include <blockarc/detail/config.hpp>
+#include <blockarc/detail/simulator.hpp>
 
 #include <chrono>
 #include <cstdint>
@@ -13,7 +13,7 @@ using nanos = std::int64_t;
 inline constexpr nanos forever = INT64_MAX;
 inline constexpr nanos millisecond = 1'000'000;
 
-enum class clock_kind : unsigned char { steady, wall };
+enum class clock_kind : unsigned char { steady, wall, simulated };
 
 /// Rounds up. Negative and NaN give 0; the largest value of any duration type gives `forever`.
 template <class Rep, class Period>
@@ -38,7 +38,11 @@ constexpr nanos saturating_add(nanos a, nanos b) noexcept {
   return b >= forever - a ? forever : a + b;
 }
 
+/// Outside a simulation, no simulated moment has come yet.
 inline nanos clock_now(clock_kind clock = clock_kind::steady) noexcept {
+  if (clock == clock_kind::simulated) [[unlikely]] {
+    return this_thread().simulated != nullptr ? this_thread().simulated->now() : 0;
+  }
   return clock == clock_kind::wall ? to_nanos(std::chrono::system_clock::now().time_since_epoch())
                                    : to_nanos(std::chrono::steady_clock::now().time_since_epoch());
 }
@@ -53,22 +57,31 @@ struct deadline {
   [[nodiscard]] bool passed() const noexcept { return !never() && at <= clock_now(clock); }
 };
 
+/// A moment that the user named, on the clock that this thread goes by.
+inline deadline user_deadline(deadline moment) noexcept {
+  simulator* simulated = this_thread().simulated;
+  return simulated != nullptr ? simulated->translate(moment) : moment;
+}
+
 template <class Rep, class Period>
 deadline to_deadline(std::chrono::duration<Rep, Period> span) noexcept {
-  return deadline::in(to_nanos(span));
+  const auto clock =
+      this_thread().simulated != nullptr ? clock_kind::simulated : clock_kind::steady;
+  return {saturating_add(clock_now(clock), to_nanos(span)), clock};
 }
 
 /// A point on any other clock is taken as a distance from now.
 template <class Clock, class Duration>
 deadline to_deadline(std::chrono::time_point<Clock, Duration> point) {
   if constexpr (std::is_same_v<Clock, std::chrono::system_clock>) {
-    return {to_nanos(point.time_since_epoch()), clock_kind::wall};
+    return user_deadline({to_nanos(point.time_since_epoch()), clock_kind::wall});
   } else if constexpr (std::is_same_v<Clock, std::chrono::steady_clock>) {
-    return {to_nanos(point.time_since_epoch())};
+    return user_deadline({to_nanos(point.time_since_epoch())});
   } else {
     using exact = std::chrono::duration<long double, std::nano>;
-    if (point == (decltype(point)::max)()) return {};
-    return to_deadline(exact(point.time_since_epoch()) - exact(Clock::now().time_since_epoch()));
+    if (point == (decltype(point)::max)()) return user_deadline({});
+    const exact span = exact(point.time_since_epoch()) - exact(Clock::now().time_since_epoch());
+    return user_deadline(deadline::in(to_nanos(span)));
   }
 }
 

@@ -31,6 +31,7 @@ struct once_run;
 struct slab;
 struct worker;
 struct runtime;
+class simulator;
 struct io_runtime;
 struct futex_table;
 
@@ -77,6 +78,7 @@ enum class exit_duty : unsigned char { autorelease, slab, cache, count };
 
 inline constexpr std::size_t cache_bin_count = 16;
 
+/// A field that belongs to the running task must also be listed in testing/task_state.hpp.
 struct thread_state {
   // arc/object.hpp: the allocation that make() is filling, and the header that it is to get.
   const void* making = nullptr;
@@ -104,6 +106,7 @@ struct thread_state {
   const frame* innermost_frame = nullptr;
   const once_run* running_once = nullptr;
   worker* as_worker = nullptr;
+  simulator* simulated = nullptr;  // While this thread has a testing::scheduler.
   slab* open_slab = nullptr;
   std::uint32_t slab_size = 0;
   std::uint32_t slab_bytes_used = 0;

@@ -6,9 +6,37 @@
 
 #include <coroutine>
 #include <optional>
+#include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI {
 namespace detail {
+
+/// Resumes a coroutine that nobody owns, and so frees it if a testing::scheduler drops the task.
+class unowned_resumption {
+ public:
+  explicit unowned_resumption(std::coroutine_handle<> coroutine) noexcept : coroutine_(coroutine) {}
+  unowned_resumption(unowned_resumption&& other) noexcept
+      : coroutine_(std::exchange(other.coroutine_, {})) {}
+  ~unowned_resumption() {
+    if (coroutine_ && dropping_tasks()) coroutine_.destroy();
+  }
+
+  void operator()() { std::exchange(coroutine_, {}).resume(); }
+
+ private:
+  std::coroutine_handle<> coroutine_;
+};
+
+struct unowned_promise {};
+
+template <class Promise>
+auto resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
+  if constexpr (std::is_base_of_v<unowned_promise, Promise>) {
+    return unowned_resumption(coroutine);
+  } else {
+    return coroutine;
+  }
+}
 
 // Each await_suspend works on a copy of its handle: the coroutine may resume, and destroy the
 // awaiter, before the submission has returned.
@@ -21,8 +49,8 @@ class queue_awaiter : public std::suspend_always {
   template <class Promise>
   void await_suspend(std::coroutine_handle<Promise> coroutine) const {
     const dispatch::queue target = target_;
-    if (!when_) return target.async(coroutine);
-    const dispatch::work_item item{coroutine};
+    if (!when_) return target.async(detail::resumption_of(coroutine));
+    const dispatch::work_item item{detail::resumption_of(coroutine)};
     handle_access::state(item).submit_at(handle_access::state(target), *when_);
   }
 
@@ -41,7 +69,7 @@ class group_awaiter : public std::suspend_always {
     const frame* current = this_thread().innermost_frame;
     awaited.notify(current != nullptr ? handle_access::wrap<dispatch::queue>(*current->queue)
                                       : dispatch::queue::global(),
-                   coroutine);
+                   detail::resumption_of(coroutine));
   }
 
  private:
@@ -65,7 +93,9 @@ inline detail::group_awaiter operator co_await(const group& awaited) noexcept {
 /// The return type of a coroutine that starts at once and that nobody awaits. What escapes it goes
 /// to the exception handler.
 struct detached {
-  struct promise_type {
+  struct promise_type : detail::unowned_promise {
+    promise_type() = default;  // An aggregate would be initialised from the arguments.
+
     // NOLINTBEGIN(readability-convert-member-functions-to-static)
     detached get_return_object() noexcept { return {}; }
     std::suspend_never initial_suspend() noexcept { return {}; }

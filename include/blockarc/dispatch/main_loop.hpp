@@ -23,6 +23,7 @@ inline queue_state& main_queue_for(std::string_view caller) {
 /// Runs the tasks that are in the main queue now, or fewer if `interrupted()`.
 template <class Interrupted>
 std::size_t run_ready_main_work(queue_state& main, Interrupted interrupted) {
+  allow_overtaking();
   const std::size_t ready = main.backlog();
   std::size_t total = 0;
   // A turn is taken even with nothing ready, or one that was posted for a withdrawn sync would

@@ -58,8 +58,18 @@ class once_flag {
         if (!std::exchange(running_, true)) return true;
         sleepers_.add(me);
       }
+      detail::scope_exit give_up{[&] { withdraw(me); }};
       detail::sleep_on(me.wakeup);
+      give_up.dismiss();
     }
+  }
+
+  void withdraw(detail::sleeper& me) noexcept {
+    {
+      const detail::spin_guard guard{lock_};
+      if (sleepers_.contains(me)) return sleepers_.remove(me);
+    }
+    me.wakeup.park();  // The notice is on its way.
   }
 
   std::atomic<bool> done_{false};

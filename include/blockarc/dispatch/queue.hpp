@@ -44,6 +44,20 @@ struct promised_call {
   }
 };
 
+/// Runs an item whose one submission has been claimed; or, if the task is dropped, finishes it.
+template <class Item>
+struct submitted_item {
+  Item item;
+
+  explicit submitted_item(const Item& claimed) noexcept : item(claimed) {}
+  submitted_item(const submitted_item&) noexcept = default;
+  ~submitted_item() {
+    if (dropping_tasks()) item.cancel();
+  }
+
+  void operator()() const { handle_access::state(item).run_here(); }
+};
+
 }  // namespace detail
 
 namespace dispatch {
@@ -105,6 +119,9 @@ class queue {
     detail::check_not_null(f);
     detail::promised_call<detail::kept_t<F>, detail::task_result_t<F>> call{
         detail::keepable(std::forward<F>(f)), {}};
+    if (detail::simulator* simulated = detail::this_thread().simulated) {
+      simulated->adopt_promise(&call.promise);
+    }
     auto result = call.promise.get_future();
     async(std::move(call));
     return result;
@@ -114,8 +131,8 @@ class queue {
   template <detail::is_work_item Item>
   [[nodiscard]] std::future<void> submit(const Item& item) const {
     std::future<void> result;
-    detail::work_state& state = detail::handle_access::state(item);
-    state.claim_for([&] { result = submit([&state, alive = item] { state.run_here(); }); });
+    detail::handle_access::state(item).claim_for(
+        [&] { result = submit(detail::submitted_item<Item>(item)); });
     return result;
   }
 

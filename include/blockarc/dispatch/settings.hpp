@@ -17,8 +17,9 @@ struct options {
   unsigned max_threads = 0;
 };
 
-/// Throws usage_error once the pool has started a worker.
+/// Throws usage_error once the pool has started a worker. Under a testing::scheduler, does nothing.
 inline void configure(const options& chosen) {
+  if (detail::this_thread().simulated != nullptr) return;
   detail::runtime& shared = detail::ensure_runtime();
   const unsigned limit = chosen.max_threads != 0 ? chosen.max_threads : detail::default_max_threads;
   const unsigned width = chosen.width != 0 ? chosen.width : shared.processors;

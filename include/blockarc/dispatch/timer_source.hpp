@@ -19,6 +19,7 @@ class timer_state : public source_state, timer_entry {
 
   void set(deadline first, nanos interval, nanos leeway) {
     check_usable();
+    first = user_deadline(first);
     this_runtime().timers(first.clock).ensure_thread();
     const strong<timer_state> alive = this;  // The handler may drop the caller's handle.
     const spin_guard guard{schedule_lock_};
@@ -71,7 +72,9 @@ class timer_state : public source_state, timer_entry {
 
   static void on_due(timer_entry* entry) noexcept {
     const strong<timer_state> timer{adopt, static_cast<timer_state*>(entry)};
-    timer->wake();
+    if (!dropping_tasks()) return timer->wake();
+    const spin_guard guard{timer->schedule_lock_};
+    if (timer->next_.clock == clock_kind::simulated) timer->next_.at = forever;
   }
 
   spin_lock schedule_lock_;  // Guards the rest. Taken before a timer service's lock.

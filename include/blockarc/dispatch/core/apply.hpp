@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <exception>
 #include <optional>
+#include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
@@ -21,7 +22,6 @@ class apply_job final : public object {
       : count_(count), threads_(threads), body_(body) {}
 
   void help() noexcept {
-    this_runtime().unstarted_helpers.fetch_sub(1, std::memory_order_relaxed);
     std::size_t inside = inside_.load(std::memory_order_relaxed);
     do {
       if (inside == 0) return;
@@ -38,7 +38,7 @@ class apply_job final : public object {
 
   void finish() {
     work();
-    if (!leave()) sleep_on(finished_);
+    if (!leave()) sleep_on(finished_, {}, wait_kind::binding);
     if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
   }
 
@@ -75,11 +75,32 @@ class apply_job final : public object {
   parker finished_;
 };
 
+/// Counts as unstarted until it is called, or is destroyed uncalled.
+class help_request {
+ public:
+  explicit help_request(strong<apply_job> job) noexcept : job_(std::move(job)) {
+    this_runtime().unstarted_helpers.fetch_add(1, std::memory_order_relaxed);
+  }
+  help_request(help_request&&) noexcept = default;
+  ~help_request() {
+    if (job_) take();
+  }
+
+  void operator()() noexcept { take()->help(); }
+
+ private:
+  strong<apply_job> take() noexcept {
+    this_runtime().unstarted_helpers.fetch_sub(1, std::memory_order_relaxed);
+    return std::move(job_);
+  }
+
+  strong<apply_job> job_;
+};
+
 /// The caller is inside the queue.
-inline void apply_in_parallel(std::size_t count, range_body body) {
+inline void apply_in_parallel(std::size_t count, range_body body, std::size_t width) {
   runtime& shared = this_runtime();
   const frame* current = this_thread().innermost_frame;
-  const std::size_t width = shared.workers.limits().width;
   const std::size_t threads = count < width ? count : width;
   if (threads == 1 || serialised(current)) return body(0, count);
 
@@ -97,9 +118,7 @@ inline void apply_in_parallel(std::size_t count, range_body body) {
         prepare_to_accept(root);
         for (std::size_t helper = 1; helper < threads; ++helper) {
           if (shared.unstarted_helpers.load(std::memory_order_relaxed) >= 64 * width) break;
-          task* request = detail::make_task<task>([job] { job->help(); });
-          shared.unstarted_helpers.fetch_add(1, std::memory_order_relaxed);
-          root.push(request);
+          root.push(detail::make_task<task>(help_request(job)));
         }
       },
       [] {});
@@ -109,12 +128,16 @@ inline void apply_in_parallel(std::size_t count, range_body body) {
 inline void apply(queue_state& queue, std::size_t count, range_body body) {
   queue.check_usable();
   if (count == 0) return;
+  allow_overtaking();
   if (const frame* held = held_by_caller(queue);
       held != nullptr && held->exclusive && is_own(*held)) {
     const frame_scope current{*held};
     return body(0, count);
   }
-  sync_call::run(queue, false, [&] { apply_in_parallel(count, body); });
+  sync_call::run(queue, false, [&] {
+    if (simulator* simulated = this_thread().simulated) return simulated->apply(count, body);
+    apply_in_parallel(count, body, this_runtime().workers.limits().width);
+  });
 }
 
 }  // namespace blockarc::inline BLOCKARC_ABI::detail

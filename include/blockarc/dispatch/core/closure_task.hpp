@@ -33,6 +33,9 @@ decltype(auto) call_task(F& body) {
 /// Runs user code for the current queue. What escapes it goes to the exception handler.
 template <class F>
 void run_reporting(F&& body) noexcept {
+  if (dropping_tasks()) [[unlikely]] {
+    return;
+  }
   attempt(body, [] { report_exception(this_thread().innermost_frame->queue->label()); });
 }
 

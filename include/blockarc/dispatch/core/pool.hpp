@@ -93,11 +93,34 @@ class pool {
   /// worker and none can be started.
   void ensure_worker() {
     if (started_.load(std::memory_order_relaxed) <= 0) [[unlikely]] {
-      start_first_worker();
+      if (simulator_.load(std::memory_order_relaxed) == nullptr) start_first_worker();
     }
   }
 
+  /// Sends all later posts to `replacement`, or with null to the workers again. False if they go
+  /// to another simulator.
+  bool simulate(simulator* replacement) noexcept {
+    const spin_guard guard{lock_};
+    if (replacement != nullptr && simulator_.load(std::memory_order_relaxed) != nullptr)
+      return false;
+    simulator_.store(replacement, std::memory_order_relaxed);
+    return true;
+  }
+
+  /// Whether a simulator has taken the post.
+  bool divert(task* item, unsigned priority) noexcept {
+    return simulator_.load(std::memory_order_relaxed) != nullptr && divert_slowly(item, priority);
+  }
+
+  /// How many workers are running a task, and one more if any task is pending.
+  [[nodiscard]] unsigned load() noexcept {
+    const spin_guard guard{lock_};
+    return count(activity::running) + count(activity::dedicated) - searching_ +
+           (pending_.empty() ? 0 : 1);
+  }
+
   void post(task* item, unsigned priority, bool serial_turn = false) noexcept {
+    if (divert(item, priority)) return;
     const bool may_be_lazy = serial_turn && this_thread().as_worker != nullptr;
     lock_.lock();
     const bool first = pending_.empty();
@@ -139,6 +162,13 @@ class pool {
  private:
   friend class monitor;
   enum class monitor_state : unsigned char { absent, asleep, awake };
+
+  BLOCKARC_COLD bool divert_slowly(task* item, unsigned priority) noexcept {
+    const spin_guard guard{lock_};
+    simulator* taker = simulator_.load(std::memory_order_relaxed);
+    if (taker != nullptr) taker->post(item, priority);
+    return taker != nullptr;
+  }
 
   unsigned& count(activity state) noexcept { return counts_[static_cast<unsigned>(state)]; }
 
@@ -206,6 +236,7 @@ class pool {
   alignas(cache_line) std::atomic<demand> demand_{demand::none};
   alignas(cache_line) std::atomic<bool> called_{false};  // Tells a spinning worker to look.
   alignas(cache_line) std::atomic<int> started_{0};      // Threads that are known to exist.
+  std::atomic<simulator*> simulator_{nullptr};           // Changed and followed under the lock.
   pool_limits limits_;
   const unsigned processors_;
   const queue_model queues_;

@@ -13,7 +13,7 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 /// The main queue's way of posting its turn.
 BLOCKARC_NOINLINE inline void announce_main_work() noexcept {
   runtime& shared = this_runtime();
-  shared.main_wakeup.unpark();
+  if (!shared.workers.divert(nullptr, 0)) shared.main_wakeup.unpark();
   if (const auto waker = shared.main_waker.load()) {
     attempt(waker, [&] { report_exception(shared.main_frame.queue->label()); });
   }
@@ -98,6 +98,11 @@ class turn_budget {
     // Read before the queue's lock is taken, so that no suspension falls between the two.
     interruptions_ =
         outermost ? runtime_.interruptions.load(std::memory_order_acquire) : host->interruptions;
+    if (this_thread().simulated != nullptr) [[unlikely]] {
+      simulated_limit_ = outermost && limit == unlimited ? 1 : limit;
+      limit_ = 1;
+      return;
+    }
     if (limit != unlimited) return;
     if (!outermost) limit_ = quantum;
     const worker* me = this_thread().as_worker;
@@ -111,7 +116,7 @@ class turn_budget {
 
   /// Counts a task that ran in `held`, and says whether another may follow.
   bool ran_one(const frame& held) noexcept {
-    if (++ran_ >= limit_) return false;
+    if (++ran_ >= limit_ && (ran_ >= simulated_limit_ || !prolonged())) return false;
     const std::uint32_t latest = runtime_.interruptions.load(std::memory_order_acquire);
     if (latest != interruptions_) [[unlikely]] {
       interruptions_ = latest;
@@ -123,6 +128,10 @@ class turn_budget {
 
  private:
   static constexpr std::size_t quantum = 16;
+
+  BLOCKARC_COLD bool prolonged() const noexcept {
+    return this_thread().simulated->prolong_turn(simulated_limit_ == unlimited);
+  }
 
   // Each interruption is a release, so what caused the latest one is seen here.
   BLOCKARC_COLD bool still_open(const frame& held) const noexcept {
@@ -136,6 +145,7 @@ class turn_budget {
 
   const runtime& runtime_;
   std::size_t limit_;
+  std::size_t simulated_limit_ = 0;  // Up to here, a simulator is asked after each task.
   std::size_t ran_ = 0;
   std::uint32_t interruptions_;
   pool::demand tolerated_at_first_ = pool::demand::desperate;
@@ -145,6 +155,9 @@ class turn_budget {
 /// Runs tasks while the budget lasts.
 inline void queue_state::run_tasks_and_unlock(const frame* host, turn_budget& budget) noexcept {
   for (bool more = true; more && front_is_runnable();) {
+    if (role_ == queue_role::concurrent && this_thread().simulated != nullptr) [[unlikely]] {
+      if (!serialised(host)) this_thread().simulated->shuffle(items_);
+    }
     task* item = items_.pop();
     const bool alone = runs_alone(item->barrier);
     acquire(alone);

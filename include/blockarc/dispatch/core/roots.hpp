@@ -37,8 +37,10 @@ inline void renew_runtime_in_child() noexcept {
   runtime& shared = this_runtime();
   for_each_root([](queue_state& root) { root.unlock_after_fork(true); });
   shared.workers.after_fork();
+  shared.workers.simulate(this_thread().simulated);
   std::construct_at(&shared.steady_timers, clock_kind::steady);
   std::construct_at(&shared.wall_timers, clock_kind::wall);
+  std::construct_at(&shared.simulated_timers, clock_kind::simulated);
   std::construct_at(&shared.main_wakeup);
   std::construct_at(&shared.graph_lock);
   shared.blocked_syncs = nullptr;

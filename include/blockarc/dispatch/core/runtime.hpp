@@ -49,6 +49,7 @@ struct runtime {
         workers({cpus, default_max_threads}, cpus, {global_frames, has_serial_work}) {}
 
   timer_service& timers(clock_kind clock) noexcept {
+    if (clock == clock_kind::simulated) return simulated_timers;
     return clock == clock_kind::wall ? wall_timers : steady_timers;
   }
 
@@ -63,6 +64,7 @@ struct runtime {
   pool workers;
   timer_service steady_timers{clock_kind::steady};
   timer_service wall_timers{clock_kind::wall};
+  timer_service simulated_timers{clock_kind::simulated};
 
   std::atomic<std::size_t> unstarted_helpers{0};  // Of apply.
   std::atomic<std::uint64_t> threads_numbered{initial_thread_number};
@@ -103,9 +105,10 @@ inline bool on_main_thread() noexcept {
 /// Call inside a catch clause: hands the exception to the handler.
 BLOCKARC_COLD inline void report_exception([[maybe_unused]] std::string_view label) noexcept {
 #if BLOCKARC_DETAIL_EXCEPTIONS
-  if (const auto handler = this_runtime().exception_handler.load()) {
-    return handler(std::current_exception(), label);
-  }
+  const auto handler = this_runtime().exception_handler.load();
+  simulator* simulated = this_thread().simulated;
+  if (simulated != nullptr && simulated->intercept_exception(static_cast<bool>(handler))) return;
+  if (handler) return handler(std::current_exception(), label);
   const auto print = [&](const char* what) {
     std::fprintf(stderr, "blockarc: an exception escaped a task on queue \"%.*s\": %s\n",
                  static_cast<int>(label.size()), label.data(), what);

@@ -112,9 +112,9 @@ class semaphore_state final : public object {
         if (retract()) return false;
         // There is a grant for every waiter, or about to be; but a newcomer may yet take this
         // one's.
-        until = deadline::in(millisecond);
+        until = to_deadline(std::chrono::milliseconds(1));
       } else if (patience.never()) {
-        patience = deadline::in(millisecond);
+        patience = to_deadline(std::chrono::milliseconds(1));
       } else if (oldest && patience.passed()) {
         reserved_ = true;
       }

@@ -139,7 +139,9 @@ class sync_call {
       if (obsolete()) return false;
       blocked_sync listed{queue, waiter, origin_};
       listed.enlist(wanted_);
-      if (sleep_on(waiter.wakeup, deadline::in(pause), queue.progress())) return true;
+      if (sleep_on(waiter.wakeup, deadline::in(pause), queue.progress(), wait_kind::polling)) {
+        return true;
+      }
     }
   }
 
@@ -184,36 +186,39 @@ class sync_call {
   /// The rest of the call, for the main thread to make with the caller's frames and pool.
   struct errand : sync_waiter {
     explicit errand(sync_call& rest) noexcept : sync_waiter(perform), call(rest) {}
+    ~errand() { this_thread().autoreleased = entries; }
 
     static void perform(task* erased) noexcept {
       auto& job = *static_cast<errand*>(erased);
       thread_state& thread = this_thread();
       {
-        frame_scope as_caller{*thread.innermost_frame, job.caller.innermost_frame};
-        const once_scope same_flags{job.caller.running_once};
-        std::swap(thread.autoreleased, job.caller.autoreleased);
+        frame_scope as_caller{*thread.innermost_frame, job.frames};
+        const once_scope same_flags{job.flags};
+        std::swap(thread.autoreleased, job.entries);
         autorelease_pool* own_pool = std::exchange(thread.innermost_pool, nullptr);
         attempt([&] { job.call.arrive(as_caller.get()); },
                 [&] { job.error = std::current_exception(); });
         thread.innermost_pool = own_pool;
-        std::swap(thread.autoreleased, job.caller.autoreleased);
+        std::swap(thread.autoreleased, job.entries);
       }
       job.wakeup.unpark();
     }
 
     sync_call& call;
-    thread_state& caller = this_thread();
+    const frame* const frames = this_thread().innermost_frame;
+    const once_run* const flags = this_thread().running_once;
+    plain_vector<pool_entry> entries = std::exchange(this_thread().autoreleased, {});
     std::exception_ptr error;
   };
 
   void send_errand(queue_state& main) {
-    errand job{*this};
     // The first growth is what makes a thread drain its entries when it ends.
-    if (job.caller.autoreleased.full()) grow_entries(job.caller);
+    if (this_thread().autoreleased.full()) grow_entries(this_thread());
+    errand job{*this};
     main.enter_or_enlist(job);
     {
       scope_exit give_up{[&] {
-        if (!main.withdraw(job)) job.wakeup.park();
+        if (!main.withdraw(job)) sleep_on(job.wakeup, {}, wait_kind::binding);
       }};
       if (wait(main, job)) give_up.dismiss();
     }
@@ -269,6 +274,7 @@ BLOCKARC_NOINLINE std::invoke_result_t<F> sync_slowly(queue_state& queue, bool b
 template <class F>
 std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   queue.check_usable();
+  allow_overtaking();
   const bool alone = queue.runs_alone(barrier);
   const frame* root = queue.is_root() ? nullptr : queue.try_enter_directly(alone);
   if (root == nullptr) return detail::sync_slowly(queue, barrier, std::forward<F>(f));

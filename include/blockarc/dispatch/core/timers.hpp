@@ -21,6 +21,7 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// All but `fire` belongs to the heap, and is guarded by its lock.
 struct timer_entry {
+  /// A simulation that ends fires its entries early, while dropping_tasks().
   using function = void (*)(timer_entry*) noexcept;
 
   explicit timer_entry(function on_due) noexcept : fire(on_due) {}
@@ -86,7 +87,8 @@ class timer_heap {
 
 class timer_service {
  public:
-  explicit timer_service(clock_kind clock) noexcept : clock_(clock) {}
+  explicit timer_service(clock_kind clock) noexcept
+      : clock_(clock), started_(clock == clock_kind::simulated) {}
 
   /// To be called before arm(). Throws if the thread cannot be started.
   void ensure_thread() {
@@ -117,6 +119,13 @@ class timer_service {
     return true;
   }
 
+  /// The simulated clock has no thread: its simulator fires the entries.
+  template <class Use>
+  auto with_heap(Use use) {
+    const spin_guard guard{lock_};
+    return use(heap_);
+  }
+
  private:
   [[noreturn]] static void serve(timer_service& service) noexcept {
     for (nanos now = 0;;) {
@@ -139,7 +148,7 @@ class timer_service {
   }
 
   const clock_kind clock_;
-  std::atomic<bool> started_{false};
+  std::atomic<bool> started_;
   spin_lock lock_;  // Guards the two fields below.
   timer_heap heap_;
   nanos asleep_until_ = 0;  // 0 while the thread is awake.

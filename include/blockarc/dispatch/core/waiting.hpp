@@ -25,8 +25,13 @@ inline bool notice_comes_soon(const parker& wakeup) noexcept {
   return wakeup.has_notice();
 }
 
-/// parker::park(), during which the pool may put another worker in this one's place.
-inline bool sleep_on(parker& wakeup, deadline until, const wait_progress& line) {
+/// parker::park(), during which the pool may put another worker in this one's place. In a
+/// simulation it may throw, whether or not the notice has come.
+inline bool sleep_on(parker& wakeup, deadline until, const wait_progress& line,
+                     wait_kind kind = wait_kind::plain) {
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    return simulated->sleep(wakeup, until, kind);
+  }
   worker* me = this_thread().as_worker;
   if (until.passed() || notice_comes_soon(wakeup) || me == nullptr) return wakeup.park(until);
   me->owner->begin_wait(*me, line);
@@ -36,10 +41,10 @@ inline bool sleep_on(parker& wakeup, deadline until, const wait_progress& line) 
 }
 
 /// For a wait that has no line to share.
-inline bool sleep_on(parker& wakeup, deadline until = {}) {
+inline bool sleep_on(parker& wakeup, deadline until = {}, wait_kind kind = wait_kind::plain) {
   wait_progress line;
   line.line_formed();
-  return sleep_on(wakeup, until, line);
+  return sleep_on(wakeup, until, line, kind);
 }
 
 /// A thread in a sleeper_list. It lives on that thread's stack.
@@ -53,6 +58,13 @@ struct sleeper {
 class sleeper_list {
  public:
   [[nodiscard]] sleeper* oldest() const noexcept { return first_; }
+
+  /// Takes linear time.
+  [[nodiscard]] bool contains(const sleeper& sought) const noexcept {
+    const sleeper* each = first_;
+    while (each != nullptr && each != &sought) each = each->next;
+    return each != nullptr;
+  }
 
   void add(sleeper& added) noexcept {
     added.next = nullptr;

@@ -56,6 +56,7 @@ class work_state final : public group_state, addressed_task, timer_entry {
   /// The caller holds a handle.
   void submit_at(queue_state& queue, deadline when) {
     prepare_to_accept(queue);
+    when = user_deadline(when);
     timer_service& timers = this_runtime().timers(when.clock);
     timers.ensure_thread();
     claim()->destination = queue_pin(queue);
@@ -125,7 +126,12 @@ class work_state final : public group_state, addressed_task, timer_entry {
     release_object(this);
   }
 
-  static void on_due(timer_entry* entry) noexcept { static_cast<work_state*>(entry)->deliver(); }
+  static void on_due(timer_entry* entry) noexcept {
+    auto* item = static_cast<work_state*>(entry);
+    if (!dropping_tasks()) return item->deliver();
+    item->cancel();
+    item->drop_submission();
+  }
 
   static void perform(task* erased) noexcept {
     const strong<work_state> item{adopt, static_cast<work_state*>(erased)};

@@ -1,0 +1,67 @@
+// The seam at which testing::scheduler stands in for the pool, the clocks and sleeping. The queues
+// themselves run as always.
+#pragma once
+
+#include <blockarc/detail/function_ref.hpp>
+#include <blockarc/detail/state.hpp>
+
+#include <cstddef>
+#include <cstdint>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+struct deadline;
+struct task;
+class parker;
+class task_list;
+
+enum class wait_kind : unsigned char {
+  plain,
+  polling,  // Also ends when nothing else can run, for the caller to look around.
+  binding,  // Never throws, since other tasks are using the caller's stack.
+};
+
+/// Other threads reach only post(), under the pool's lock.
+class simulator {
+ public:
+  /// Takes a task of a global queue; or, with null, the main queue's turn.
+  virtual void post(task* item, unsigned priority) noexcept = 0;
+
+  [[nodiscard]] virtual std::int64_t now() const noexcept = 0;
+  /// Puts a moment of a real clock on the simulated one.
+  virtual deadline translate(deadline moment) noexcept = 0;
+
+  /// parker::park(), during which other tasks run. Throws deadlock_error if it could never return.
+  virtual bool sleep(parker& wakeup, deadline until, wait_kind kind) = 0;
+  /// Lets other tasks run, or not. Throws if the caller's task is being unwound.
+  virtual void pause() = 0;
+  /// Whether a turn goes on to another task, as it must unless that is `optional`. May pause.
+  virtual bool prolong_turn(bool optional) noexcept = 0;
+  /// Brings to the front any one of the tasks that could run side by side.
+  virtual void shuffle(task_list& items) noexcept = 0;
+  virtual void apply(std::size_t count, function_ref<std::size_t, std::size_t> body) = 0;
+  /// Makes a wait for the future of this new std::promise a simulated one.
+  virtual void adopt_promise(void* promise) = 0;
+
+  /// Call inside a catch clause. Whether it takes the exception that has escaped a task.
+  virtual bool intercept_exception(bool has_handler) noexcept = 0;
+  /// Whether tasks are to be disposed of without being called.
+  [[nodiscard]] virtual bool dropping() const noexcept = 0;
+
+ protected:
+  ~simulator() = default;
+};
+
+inline bool dropping_tasks() noexcept {
+  const simulator* simulated = this_thread().simulated;
+  return simulated != nullptr && simulated->dropping();
+}
+
+/// A point at which a real thread could be overtaken.
+inline void allow_overtaking() {
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->pause();
+  }
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail
