@@ -1,0 +1,272 @@
+// What a simulation does next. The first of these that applies:
+//
+//   1. the seed's pick among posted tasks, waits that can end, and a timer that is due;
+//   2. a task of the main queue, although the test, which is the main thread, is blocked;
+//   3. a look around for a waiting sync, as its timeout would give it;
+//   4. moving the clock to the next deadline, if any wait is left that this could end;
+//   5. returning to a test that waits for idleness;
+//   6. a deadlock_error: for each waiting task in turn, newest first, and then for the test.
+#pragma once
+
+#include <blockarc/testing/choices.hpp>
+#include <blockarc/testing/virtual_clock.hpp>
+#include <blockarc/testing/waits.hpp>
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+struct simulation_step {
+  enum class kind : unsigned char { resume, task, main_turn, timer };
+
+  kind what = kind::resume;
+  simulated_wait* wait = nullptr;
+  run_queue::entry posted{};
+};
+
+enum class simulation_phase : unsigned char {
+  running,
+  finishing,  // Tasks that have begun go on while they can, and nothing else happens.
+  dropping,   // Waits are unwound, timers abandoned, and tasks disposed of.
+};
+
+class agenda {
+ public:
+  using step = simulation_step;
+
+  agenda(choices& seeded, virtual_clock& clock) noexcept : choices_(seeded), clock_(clock) {}
+
+  simulation_phase phase = simulation_phase::running;
+  std::uint64_t patience = 100'000;
+  nanos thread_grace = 0;
+  std::atomic<bool> main_posted{false};
+
+  /// From any thread.
+  void post(task* item, unsigned priority) noexcept {
+    const spin_guard guard{inbox_lock_};
+    inbox_[priority].push(item);
+    has_mail_.store(true, std::memory_order_relaxed);
+  }
+
+  /// Once nobody can post here any more.
+  void forward_mail(pool& workers) noexcept {
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      while (!inbox_[priority].empty()) workers.post(inbox_[priority].pop(), priority);
+    }
+  }
+
+  [[nodiscard]] const std::vector<simulated_wait*>& waits() const noexcept { return waits_; }
+  [[nodiscard]] bool found_deadlock() const noexcept { return !condemned_.empty(); }
+
+  /// Something has happened that a waiting sync may want to know of.
+  void note_change() noexcept { ++changes_; }
+
+  /// Nothing else runs until the test waits, so this tells whether a task is calling.
+  [[nodiscard]] bool test_waits() const noexcept { return test_waits_; }
+
+  void add(simulated_wait& wait) {
+    const bool is_test = !test_waits_;
+    waits_.insert(is_test ? waits_.begin() : waits_.end(), &wait);
+    if (is_test) {
+      test_waits_ = true;
+      moves_ = 0;
+      condemned_.clear();
+    }
+    if (wait.purpose != wait_purpose::poll || wait.subject != std::exchange(polled_, nullptr)) {
+      note_change();
+    }
+    wait.looked_at = changes_;
+  }
+
+  /// A wait that is to be resumed is no longer listed. `test_failed` spares the other tasks a
+  /// deadlock_error.
+  step next(bool test_failed) {
+    for (;;) {
+      if (step chosen; pick(chosen)) return chosen;
+      simulated_wait& test = *waits_.front();
+      if (phase == simulation_phase::finishing) return resume(test);
+      if (test.purpose != wait_purpose::main_work && main_posted) return {step::kind::main_turn};
+      if (simulated_wait* poll = stale_poll()) {
+        polled_ = poll->subject;
+        return resume(*poll);
+      }
+      const bool alone = waits_.size() == 1;
+      if (test.drives() && test.until <= clock_.now() && resumable(0)) return resume(test);
+      if (test.drives() && test.until == forever && alone) return resume(test);
+      if (!test.drives() && other_thread_acts()) continue;
+      const nanos due = next_deadline();
+      if (due != forever && worth_moving_to(due)) {
+        clock_.move_to(due);
+        continue;
+      }
+      if (test.purpose == wait_purpose::idleness && resumable(0)) return resume(test);
+      simulated_wait& victim = choose_victim(test_failed);
+      victim.verdict = due == forever ? wait_verdict::stuck : wait_verdict::endless;
+      return resume(victim);
+    }
+  }
+
+ private:
+  // With more waits than the real pool has threads, those that have begun are served first.
+  static constexpr std::size_t crowd = default_max_threads;
+
+  // Without fibers, each wait lies on top of the earlier ones.
+  [[nodiscard]] std::size_t first_resumable() const noexcept {
+    return fiber::available ? 0 : waits_.size() - 1;
+  }
+  [[nodiscard]] bool resumable(std::size_t index) const noexcept {
+    return index >= first_resumable();
+  }
+
+  step resume(simulated_wait& wait) noexcept {
+    if (&wait == waits_.front()) test_waits_ = false;
+    waits_.erase(std::find(waits_.begin(), waits_.end(), &wait));
+    return {step::kind::resume, &wait};
+  }
+
+  void open_mail() {
+    if (!has_mail_.load(std::memory_order_relaxed)) return;
+    note_change();
+    const spin_guard guard{inbox_lock_};
+    has_mail_.store(false, std::memory_order_relaxed);
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      while (!inbox_[priority].empty()) {
+        task* item = inbox_[priority].pop();
+        (item->kind == task_kind::turn ? turns_ : tasks_).push_back({item, priority});
+      }
+    }
+  }
+
+  bool pick(step& chosen) {
+    open_mail();
+    const nanos now = clock_.now();
+    ready_.clear();
+    for (std::size_t index = waits_.size(); index-- > first_resumable();) {
+      simulated_wait& wait = *waits_[index];
+      if (wait.verdict == wait_verdict::unwound) {
+        chosen = resume(wait);
+        return true;
+      }
+      if (wait.can_end(now)) ready_.push_back(&wait);
+    }
+    if (phase == simulation_phase::finishing) {
+      if (ready_.empty() || ++moves_ > patience) return false;
+      chosen = resume(*ready_.front());
+      return true;
+    }
+    const bool dropping = phase == simulation_phase::dropping;
+    const std::size_t timer =
+        (dropping ? clock_.has_timers() : clock_.first_timer() <= now) ? 1 : 0;
+    const std::size_t main = waits_.front()->drives() && main_posted ? 1 : 0;
+    const std::size_t begun = ready_.size() + timer + main + turns_.size();
+    const std::size_t tasks = waits_.size() > crowd && begun != 0 ? 0 : tasks_.size();
+    if (begun + tasks == 0) return false;
+
+    std::size_t index = choices_.candidate(begun + tasks);
+    const auto among = [&](std::size_t count) {
+      if (index < count) return true;
+      index -= count;
+      return false;
+    };
+    if (among(ready_.size())) {
+      chosen = resume(*ready_[ready_.size() - 1 - index]);
+    } else if (among(timer)) {
+      chosen = {step::kind::timer};
+    } else if (among(main)) {
+      chosen = {step::kind::main_turn};
+    } else {
+      auto& list = among(tasks) ? tasks_ : turns_;
+      chosen = {step::kind::task, nullptr, std::exchange(list[index], list.back())};
+      list.pop_back();
+    }
+    return true;
+  }
+
+  [[nodiscard]] simulated_wait* stale_poll() const noexcept {
+    for (std::size_t index = first_resumable(); index < waits_.size(); ++index) {
+      simulated_wait* wait = waits_[index];
+      if (wait->purpose == wait_purpose::chance) return wait;
+      if (wait->purpose == wait_purpose::poll && wait->looked_at != changes_) return wait;
+    }
+    return nullptr;
+  }
+
+  /// Waits in real time for another thread to post a task or end a wait.
+  [[nodiscard]] bool other_thread_acts() const noexcept {
+    if (thread_grace == 0) return false;
+    for (const deadline give_up = deadline::in(thread_grace); !give_up.passed(); nap()) {
+      if (has_mail_.load(std::memory_order_relaxed) || main_posted) return true;
+      for (std::size_t index = first_resumable(); index < waits_.size(); ++index) {
+        if (waits_[index]->can_end(clock_.now())) return true;
+      }
+    }
+    return false;
+  }
+
+  [[nodiscard]] nanos next_deadline() const noexcept {
+    nanos due = clock_.first_timer();
+    for (const simulated_wait* each : waits_) {
+      if (each->until > clock_.now()) due = (std::min)(due, each->until);
+    }
+    return due;
+  }
+
+  // Whether timers that keep setting themselves will ever end a wait cannot be known. When patience
+  // runs out, every deadline that exists by then is still reached, so that a fast timer cannot hide
+  // a distant one.
+  bool worth_moving_to(nanos due) {
+    if (moves_++ == patience) {
+      horizon_ = clock_.last_timer();
+      for (const simulated_wait* each : waits_) {
+        if (each->until != forever) horizon_ = (std::max)(horizon_, each->until);
+      }
+    }
+    return moves_ <= patience || due <= horizon_;
+  }
+
+  // A sync is held up by some other wait if by any, so it is chosen last. A task that catches the
+  // error and waits again is passed over, so that the test gets to hear of it.
+  simulated_wait& choose_victim(bool test_failed) {
+    simulated_wait& test = *waits_.front();
+    const auto rank = [&](const simulated_wait& wait) {
+      if (!wait.may_throw) return 0;
+      if (&wait == &test) return test_failed ? 5 : 2;
+      if (std::count(condemned_.begin(), condemned_.end(), wait.owner) != 0) return 1;
+      return wait.purpose == wait_purpose::poll ? 3 : 4;
+    };
+    simulated_wait* victim = waits_.back();
+    for (std::size_t index = waits_.size(); index-- > first_resumable();) {
+      if (rank(*waits_[index]) > rank(*victim)) victim = waits_[index];
+    }
+    if (rank(*victim) == 0) fatal({explain(*victim, {})});
+    condemned_.push_back(victim->owner);
+    return *victim;
+  }
+
+  choices& choices_;
+  virtual_clock& clock_;
+
+  spin_lock inbox_lock_;  // Guards `inbox_`. Taken after the pool's.
+  task_list inbox_[priority_count];
+  std::atomic<bool> has_mail_{false};
+
+  std::vector<run_queue::entry> tasks_;  // Of the global queues.
+  std::vector<run_queue::entry> turns_;
+  std::vector<simulated_wait*> waits_;  // The test's, and then the others, oldest first.
+  bool test_waits_ = false;
+  std::vector<simulated_wait*> ready_;  // Scratch space of pick().
+  std::uint64_t changes_ = 0;
+  const void* polled_ = nullptr;  // The subject of the poll that is looking around.
+
+  // Since the test began its wait.
+  std::uint64_t moves_ = 0;
+  nanos horizon_ = 0;
+  std::vector<const stacks::stack*> condemned_;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

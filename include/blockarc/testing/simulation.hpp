@@ -1,0 +1,304 @@
+// Carries out what agenda.hpp decides, in place of the pool, the timer threads and the main loop.
+//
+// There is no scheduling thread: whoever waits, or finishes a task, takes the next step. A task is
+// never run on a stack that waits, since that wait could then not end before the task had. So a
+// wait hands over to a spare stack, which runs one task after another until one of them waits in
+// turn or an earlier wait is to end. Where there are no fibers, tasks do nest on the one stack.
+#pragma once
+
+#include <blockarc/dispatch/core/apply.hpp>
+#include <blockarc/testing/agenda.hpp>
+#include <blockarc/testing/futures.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class simulation final : public simulator {
+ public:
+  explicit simulation(std::uint64_t seed) : choices_(seed) {
+    thread_state& thread = this_thread();
+    if (thread.simulated == nullptr && thread.innermost_frame != nullptr) {
+      refuse({"a testing::scheduler cannot be made inside a task"});
+    }
+    let_pool_settle();
+    if (!runtime_.workers.simulate(this))
+      refuse({"only one testing::scheduler can live at a time"});
+    thread.simulated = this;
+    former_main_ = runtime_.main_thread.exchange(this_thread_number(), std::memory_order_relaxed);
+    former_stop_ = runtime_.main_stop.exchange(stop_request::none, std::memory_order_relaxed);
+    worker_number_ = runtime_.threads_numbered.fetch_add(1, std::memory_order_relaxed) + 1;
+    // Those of sources that an earlier scheduler had set, and that were armed only after its end.
+    agenda_.phase = simulation_phase::dropping;
+    while (clock_.has_timers()) clock_.fire_first();
+    agenda_.phase = simulation_phase::running;
+    // The turn may have been posted already. Taking it anyway makes every run start alike.
+    agenda_.main_posted = true;
+  }
+
+  simulation(const simulation&) = delete;
+  simulation& operator=(const simulation&) = delete;
+
+  ~simulation() {
+    if (this_thread().simulated != this || in_task()) {
+      fatal({"a testing::scheduler was destroyed inside a task, or on another thread"});
+    }
+    const bool failed = failed_ || std::uncaught_exceptions() > exceptions_at_start_;
+    if (!failed && fiber::available) drive(simulation_phase::finishing, wait_purpose::idleness);
+    for (simulated_wait* each : agenda_.waits()) {
+      if (BLOCKARC_DETAIL_EXCEPTIONS && each->may_throw) each->verdict = wait_verdict::unwound;
+    }
+    drive(simulation_phase::dropping, wait_purpose::all_done);
+    runtime_.workers.simulate(nullptr);
+    leave_to_pool();
+    stacks_.close();
+    this_thread().simulated = nullptr;
+    if (escaped_ && !failed) {
+      attempt([&] { std::rethrow_exception(escaped_); }, [&] { report_exception(escaped_from_); });
+    }
+  }
+
+  [[nodiscard]] bool in_task() const noexcept { return agenda_.test_waits(); }
+  [[nodiscard]] agenda& plan() noexcept { return agenda_; }
+
+  /// The test has failed, so what it gave its tasks may be gone: none of them is to go on.
+  void mark_failed() noexcept { failed_ = true; }
+
+  /// The first exception that has escaped a task since the last call, if any.
+  std::exception_ptr take_escaped() noexcept { return std::exchange(escaped_, nullptr); }
+
+  /// Runs tasks on behalf of the test, and throws what escaped one.
+  void run(wait_purpose purpose, nanos until = forever) {
+    simulated_wait wait{purpose, true, until};
+    block(wait);
+    if (escaped_) std::rethrow_exception(take_escaped());
+  }
+
+  /// Blocks, unless the event has happened.
+  void await(simulated_wait& wait) {
+    if (!deciding([&] { return wait.can_end(now()); })) block(wait);
+  }
+
+  void set_overtaking(bool allowed) noexcept { overtaking_ = allowed; }
+
+  void advance(nanos span) {
+    const nanos until = (std::min)(saturating_add(now(), span), forever - 1);
+    if (!in_task()) return run(wait_purpose::idleness, until);
+    simulated_wait wait{wait_purpose::event, true, until};
+    block(wait);
+  }
+
+  [[nodiscard]] nanos now() const noexcept override { return clock_.now(); }
+
+ private:
+  using step = simulation_step;
+
+  static simulation& current() noexcept {
+    return *static_cast<simulation*>(this_thread().simulated);
+  }
+
+  // A worker still holds its queue for a moment after the last task, and would take the next one.
+  // Those that do not finish within a second are not waited for again.
+  void let_pool_settle() const noexcept {
+    static std::atomic<unsigned> lasting{0};
+    const deadline give_up = deadline::in(1000 * millisecond);
+    unsigned load = 0;
+    while ((load = runtime_.workers.load()) > lasting && !give_up.passed()) nap();
+    lasting = load;
+  }
+
+  void drive(simulation_phase phase, wait_purpose purpose) noexcept {
+    agenda_.phase = phase;
+    simulated_wait wait{purpose, false};
+    block(wait);
+  }
+
+  /// Gives back the main queue, and what other threads have posted at the last moment.
+  void leave_to_pool() noexcept {
+    runtime_.main_thread.store(former_main_, std::memory_order_relaxed);
+    runtime_.main_stop.store(former_stop_, std::memory_order_relaxed);
+    if (agenda_.main_posted) runtime_.main_wakeup.unpark();
+    agenda_.forward_mail(runtime_.workers);
+  }
+
+  /// Conditions of waits are evaluated only in here.
+  template <class Decide>
+  std::invoke_result_t<Decide> deciding(Decide decide) noexcept {
+    deciding_ = true;
+    const auto decision = decide();
+    deciding_ = false;
+    return decision;
+  }
+
+  step next_step() noexcept {
+    return deciding([this] { return agenda_.next(escaped_ != nullptr); });
+  }
+
+  void block(simulated_wait& wait) {
+    if (deciding_) fatal({"the condition of run_until made a blocking call"});
+    const bool is_test = !in_task();
+    wait.owner = &stacks_.current();
+    agenda_.add(wait);
+    for (step next = next_step(); next.wait != &wait; next = next_step()) {
+      if constexpr (fiber::available) {
+        handed_over_ = next;
+        next.wait != nullptr ? stacks_.switch_to(*next.wait->owner) : stacks_.switch_to_spare();
+        break;
+      } else {
+        task_state own;
+        own.swap_with_thread();
+        perform(next);
+        own.swap_with_thread();
+      }
+    }
+    // What escaped a task is the cause of the deadlock, or is that very error.
+    if (is_test && wait.may_throw && escaped_ && agenda_.found_deadlock()) {
+      std::rethrow_exception(take_escaped());
+    }
+    if (wait.verdict != wait_verdict::none) {
+      refuse<dispatch::deadlock_error>({explain(wait, agenda_.waits())});
+    }
+  }
+
+  static void serve() noexcept {
+    for (simulation& owner = current();;) {
+      step next = owner.handed_over_;
+      for (; next.wait == nullptr; next = owner.next_step()) owner.perform(next);
+      owner.stacks_.rest(*next.wait->owner);
+    }
+  }
+
+  void perform(const step& next) noexcept {
+    thread_state& thread = this_thread();
+    thread.serial_number = worker_number_;
+    thread.innermost_frame = &runtime_.global_frames[next.posted.priority];
+    if (next.what == step::kind::task) {
+      next.posted.item->run(next.posted.item);
+    } else if (next.what == step::kind::timer) {
+      clock_.fire_first();
+    } else {
+      thread.serial_number = runtime_.main_thread.load(std::memory_order_relaxed);
+      thread.innermost_frame = nullptr;
+      agenda_.main_posted = false;
+      runtime_.main_frame.queue->take_main_turn(1);
+    }
+    release_entries(thread, 0);
+    thread.autoreleased.free();
+    agenda_.note_change();
+  }
+
+  void post(task* item, unsigned priority) noexcept override {
+    item != nullptr ? agenda_.post(item, priority) : agenda_.main_posted.store(true);
+  }
+
+  deadline translate(deadline moment) noexcept override { return clock_.translate(moment); }
+
+  bool sleep(parker& wakeup, deadline until, wait_kind kind) override {
+    if (&wakeup == &runtime_.main_wakeup) return await_main_work();
+    const bool polling = kind == wait_kind::polling;
+    simulated_wait wait{polling ? wait_purpose::poll : wait_purpose::event,
+                        kind != wait_kind::binding, polling ? forever : translate(until).at,
+                        [](const void* awaited) noexcept {
+                          return static_cast<const parker*>(awaited)->has_notice();
+                        },
+                        &wakeup};
+    block(wait);
+    return wakeup.has_notice() && wakeup.park();
+  }
+
+  bool await_main_work() {
+    simulated_wait wait{wait_purpose::main_work, true, forever, [](const void* /*none*/) noexcept {
+                          return current().agenda_.main_posted ||
+                                 this_runtime().main_stop.load(std::memory_order_relaxed) !=
+                                     stop_request::none;
+                        }};
+    block(wait);
+    agenda_.main_posted = false;
+    return true;
+  }
+
+  // Not on a single stack, where the task that overtakes might wait for the one beneath it.
+  void give_way(bool may_throw) {
+    if (!fiber::available || !overtaking_ || dropping() || deciding_) return;
+    simulated_wait wait{wait_purpose::overtaking, may_throw};
+    block(wait);
+  }
+
+  void pause() override { give_way(true); }
+
+  bool prolong_turn(bool optional) noexcept override {
+    if (optional && choices_.candidate(2) == 0) return false;
+    give_way(false);
+    return true;
+  }
+
+  void shuffle(task_list& items) noexcept override { choices_.shuffle_front(items); }
+
+  // The width is fixed, so that a seed does not depend on the machine. Very many indices are
+  // rotated rather than shuffled, and run in stretches, to bound the memory and the time.
+  void apply(std::size_t count, range_body body) override {
+    constexpr std::size_t width = 8;
+    constexpr std::size_t most_shuffled = 65536;
+    const bool in_order = serialised(this_thread().innermost_frame);
+    const bool shuffled = !in_order && count <= most_shuffled;
+    const std::vector<std::size_t> order = choices_.permutation(shuffled ? count : 0);
+    const std::size_t pivot = in_order ? 0 : choices_.below(count);
+    const auto stretch = [&](std::size_t first, std::size_t last) {
+      for (std::size_t place = first; place != last; ++place) {
+        if (place == first || count <= most_shuffled) pause();
+        const std::size_t rotated = place < pivot ? place + (count - pivot) : place - pivot;
+        const std::size_t index = shuffled ? order[place] : rotated;
+        body(index, index + 1);
+      }
+    };
+    apply_in_parallel(count, stretch, fiber::available ? width : 1);
+  }
+
+  void adopt_promise(void* promise) override {
+    hook_future(promise, [](simulated_wait& wait) {
+      if (this_thread().simulated != nullptr && !current().deciding_) current().await(wait);
+    });
+  }
+
+  bool intercept_exception(bool has_handler) noexcept override {
+    if (dropping()) return true;
+    if (has_handler) return false;
+    if (!escaped_) {
+      escaped_ = std::current_exception();
+      const frame* inside = this_thread().innermost_frame;
+      escaped_from_ = inside != nullptr ? inside->queue->label() : "main";
+    }
+    return true;
+  }
+
+  [[nodiscard]] bool dropping() const noexcept override {
+    return agenda_.phase == simulation_phase::dropping;
+  }
+
+  runtime& runtime_ = ensure_runtime();
+  choices choices_;
+  virtual_clock clock_;
+  agenda agenda_{choices_, clock_};
+  stacks stacks_{serve};
+  step handed_over_;  // To the spare stack that is being switched to.
+
+  std::uint64_t worker_number_ = 0;
+  std::uint64_t former_main_ = 0;
+  stop_request former_stop_ = stop_request::none;
+
+  std::exception_ptr escaped_;
+  std::string escaped_from_;
+  const int exceptions_at_start_ = std::uncaught_exceptions();
+  bool failed_ = false;
+  bool overtaking_ = true;
+  bool deciding_ = false;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,64 @@
+// The stacks of a simulation: the test's own, and one for each task that has begun and not ended.
+#pragma once
+
+#include <blockarc/testing/fiber.hpp>
+#include <blockarc/testing/task_state.hpp>
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+class stacks {
+ public:
+  struct stack {
+    fiber context;
+    task_state saved;  // Blank while the stack is running.
+  };
+
+  /// `serve` is where each new stack begins. It calls rest() whenever it has nothing to do.
+  explicit stacks(void (*serve)()) noexcept : serve_(serve) {}
+
+  [[nodiscard]] stack& current() const noexcept { return *current_; }
+
+  void switch_to(stack& next, bool last = false) noexcept {
+    stack& me = *std::exchange(current_, &next);
+    me.saved.swap_with_thread();
+    next.saved.swap_with_thread();
+    me.context.switch_to(next.context, last);
+  }
+
+  void switch_to_spare() noexcept {
+    if (spare_.empty()) {
+      made_.emplace_back(new stack{fiber(serve_), {}});
+      spare_.push_back(made_.back().get());
+    }
+    stack& next = *spare_.back();
+    spare_.pop_back();
+    switch_to(next);
+  }
+
+  /// Makes the running stack a spare one. Returns when it is needed again.
+  void rest(stack& next) noexcept {
+    spare_.push_back(current_);
+    switch_to(next);
+    if (closing_) switch_to(own_, true);
+  }
+
+  /// Lets every stack end. All but the test's own are spare.
+  void close() noexcept {
+    closing_ = true;
+    while (!spare_.empty()) switch_to_spare();
+  }
+
+ private:
+  void (*serve_)();
+  stack own_;
+  stack* current_ = &own_;
+  std::vector<std::unique_ptr<stack>> made_;
+  std::vector<stack*> spare_;
+  bool closing_ = false;
+};
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -1,0 +1,56 @@
+// What the tests of the scheduler share.
+#pragma once
+
+#include "support/test.hpp"
+
+#include <blockarc/testing.hpp>
+
+#include <chrono>
+#include <cstdint>
+#include <set>
+#include <string>
+
+namespace dispatch = blockarc::dispatch;
+namespace testing = blockarc::testing;
+using namespace std::chrono_literals;
+using dispatch::queue;
+using testing::scheduler;
+
+namespace probes {
+
+using orders = std::set<std::string>;
+
+inline constexpr bool one_stack = !scheduler::has_separate_stacks;
+
+/// A task that adds a letter to the log.
+inline auto note(std::string& log, char letter) {
+  return [&log, letter] { log += letter; };
+}
+
+template <class Scenario>
+std::string log_of(std::uint64_t seed, Scenario scenario) {
+  std::string log;
+  scheduler clock{seed};
+  scenario(log);
+  clock.run_until_idle();
+  return log;
+}
+
+/// Every log that some seed gives.
+template <class Scenario>
+orders orders_of(Scenario scenario, std::uint64_t seeds = 150) {
+  orders seen;
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) seen.insert(log_of(seed, scenario));
+  return seen;
+}
+
+template <class Test>
+void for_each_seed(Test test, std::uint64_t seeds = 25) {
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+    CAPTURE(seed);
+    scheduler clock{seed};
+    test(clock);
+  }
+}
+
+}  // namespace probes
