@@ -88,6 +88,25 @@ TEST_CASE("a sync can be overtaken, but not by the main queue" * doctest::skip(o
   CHECK(sync_against(queue::main()) == orders{"sx"});
 }
 
+TEST_CASE("a task can be overtaken after a sync, and at a semaphore" * doctest::skip(one_stack)) {
+  const auto race = [](auto steps) {
+    return orders_of([&](std::string& log) {
+      queue::global().async([&log, steps] { steps(log); });
+      queue::global().async(note(log, 'x'));
+    });
+  };
+  const orders all{"abx", "axb", "xab"};
+  CHECK(race([](std::string& log) {
+          queue::serial().sync(note(log, 'a'));
+          log += 'b';
+        }) == all);
+  CHECK(race([](std::string& log) {
+          log += 'a';
+          dispatch::semaphore(1).wait();
+          log += 'b';
+        }) == all);
+}
+
 TEST_CASE("with overtaking off, a sync on an idle queue runs nothing else") {
   for_each_seed([](scheduler& clock) {
     std::string log;

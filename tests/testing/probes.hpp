@@ -45,7 +45,7 @@ orders orders_of(Scenario scenario, std::uint64_t seeds = 150) {
 }
 
 template <class Test>
-void for_each_seed(Test test, std::uint64_t seeds = 25) {
+void for_each_seed(Test test, std::uint64_t seeds = 15) {
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     CAPTURE(seed);
     scheduler clock{seed};

@@ -13,6 +13,9 @@ namespace blockarc::inline BLOCKARC_ABI::detail {
 class stacks {
  public:
   struct stack {
+    stack() noexcept = default;
+    explicit stack(void (*entry)()) noexcept : context(entry) {}
+
     fiber context;
     task_state saved;  // Blank while the stack is running.
   };
@@ -31,7 +34,7 @@ class stacks {
 
   void switch_to_spare() noexcept {
     if (spare_.empty()) {
-      made_.emplace_back(new stack{fiber(serve_), {}});
+      made_.push_back(std::make_unique<stack>(serve_));
       spare_.push_back(made_.back().get());
     }
     stack& next = *spare_.back();

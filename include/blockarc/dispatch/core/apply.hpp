@@ -128,7 +128,6 @@ inline void apply_in_parallel(std::size_t count, range_body body, std::size_t wi
 inline void apply(queue_state& queue, std::size_t count, range_body body) {
   queue.check_usable();
   if (count == 0) return;
-  allow_overtaking();
   if (const frame* held = held_by_caller(queue);
       held != nullptr && held->exclusive && is_own(*held)) {
     const frame_scope current{*held};

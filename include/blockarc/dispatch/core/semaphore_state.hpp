@@ -34,6 +34,7 @@ class semaphore_state final : public object {
   }
 
   bool wait(deadline until) {
+    allow_overtaking();
     return value_.fetch_sub(1, std::memory_order_acquire) > 0 || wait_for_grant(until);
   }
 

@@ -25,11 +25,13 @@ class sync_call {
  public:
   /// Runs `body` with `queue` as the current queue.
   static void run(queue_state& queue, bool barrier, function_ref<> body) {
+    allow_overtaking();
     for (bool done = false; !done;) {
       sync_call call{queue, body};
       call.enter(queue, barrier);
       done = call.done_;
     }
+    allow_overtaking();
   }
 
  private:
@@ -274,9 +276,9 @@ BLOCKARC_NOINLINE std::invoke_result_t<F> sync_slowly(queue_state& queue, bool b
 template <class F>
 std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   queue.check_usable();
-  allow_overtaking();
   const bool alone = queue.runs_alone(barrier);
-  const frame* root = queue.is_root() ? nullptr : queue.try_enter_directly(alone);
+  const bool plain = !queue.is_root() && this_thread().simulated == nullptr;
+  const frame* root = plain ? queue.try_enter_directly(alone) : nullptr;
   if (root == nullptr) return detail::sync_slowly(queue, barrier, std::forward<F>(f));
   const scope_exit leave{[&queue, alone] { queue.leave(alone); }};
   const frame_scope inside{&queue, root, alone};
