@@ -186,8 +186,8 @@ void mixed_work(std::string& log) {
 }
 
 TEST_CASE("a seed gives the same order on every platform") {
-  CHECK(log_of(1, mixed_work) == "x!myzakblc");
-  CHECK(log_of(2, mixed_work) == "klmabczyx!");
+  CHECK(log_of(1, mixed_work) == "myl!kxzabc");
+  CHECK(log_of(2, mixed_work) == "abmclkyxz!");
 }
 
 // Tasks that sync, wait and spawn, on a graph of queues.

@@ -112,8 +112,9 @@ class agenda {
   }
 
  private:
-  // With more waits than the real pool has threads, those that have begun are served first.
-  static constexpr std::size_t crowd = default_max_threads;
+  // Each step looks at every wait, and each wait has a stack. So beyond this many, new tasks start
+  // only when nothing else can run, much as they would wait for a thread of the real pool.
+  static constexpr std::size_t crowd = 64;
 
   // Without fibers, each wait lies on top of the earlier ones.
   [[nodiscard]] std::size_t first_resumable() const noexcept {
@@ -137,7 +138,8 @@ class agenda {
     for (unsigned priority = 0; priority < priority_count; ++priority) {
       while (!inbox_[priority].empty()) {
         task* item = inbox_[priority].pop();
-        (item->kind == task_kind::turn ? turns_ : tasks_).push_back({item, priority});
+        const bool serial = item->kind == task_kind::turn && queue_state::has_serial_work(*item);
+        (serial ? turns_ : tasks_).push_back({item, priority});
       }
     }
   }
@@ -163,8 +165,10 @@ class agenda {
     const std::size_t timer =
         (dropping ? clock_.has_timers() : clock_.first_timer() <= now) ? 1 : 0;
     const std::size_t main = waits_.front()->drives() && main_posted ? 1 : 0;
-    const std::size_t begun = ready_.size() + timer + main + turns_.size();
-    const std::size_t tasks = waits_.size() > crowd && begun != 0 ? 0 : tasks_.size();
+    const bool crowded = waits_.size() > crowd;
+    const std::size_t turns = crowded && !ready_.empty() ? 0 : turns_.size();
+    const std::size_t begun = ready_.size() + timer + main + turns;
+    const std::size_t tasks = crowded && begun != 0 ? 0 : tasks_.size();
     if (begun + tasks == 0) return false;
 
     std::size_t index = choices_.candidate(begun + tasks);
@@ -255,9 +259,9 @@ class agenda {
   task_list inbox_[priority_count];
   std::atomic<bool> has_mail_{false};
 
-  std::vector<run_queue::entry> tasks_;  // Of the global queues.
-  std::vector<run_queue::entry> turns_;
-  std::vector<simulated_wait*> waits_;  // The test's, and then the others, oldest first.
+  std::vector<run_queue::entry> tasks_;  // Of global queues, and turns of concurrent ones.
+  std::vector<run_queue::entry> turns_;  // Those on which a serial queue depends.
+  std::vector<simulated_wait*> waits_;   // The test's, and then the others, oldest first.
   bool test_waits_ = false;
   std::vector<simulated_wait*> ready_;  // Scratch space of pick().
   std::uint64_t changes_ = 0;
