@@ -277,9 +277,11 @@ template <class F>
 std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   queue.check_usable();
   const bool alone = queue.runs_alone(barrier);
-  const bool plain = !queue.is_root() && this_thread().simulated == nullptr;
-  const frame* root = plain ? queue.try_enter_directly(alone) : nullptr;
-  if (root == nullptr) return detail::sync_slowly(queue, barrier, std::forward<F>(f));
+  const bool indirect = queue.is_root() || this_thread().simulated != nullptr;
+  const frame* root = indirect ? nullptr : queue.try_enter_directly(alone);
+  if (root == nullptr) [[unlikely]] {
+    return detail::sync_slowly(queue, barrier, std::forward<F>(f));
+  }
   const scope_exit leave{[&queue, alone] { queue.leave(alone); }};
   const frame_scope inside{&queue, root, alone};
   return std::invoke(std::forward<F>(f));
