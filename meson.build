@@ -12,6 +12,24 @@ top_level = not meson.is_subproject()
 if top_level
   install_subdir('include/blockarc', install_dir: get_option('includedir'))
   install_data('gdb/blockarc_printers.py', install_dir: get_option('datadir') / 'blockarc' / 'gdb')
+
+  # The same relocatable file that CMake installs.
+  pc_dir = get_option('datadir') / 'pkgconfig'
+  pc_prefix = get_option('prefix')
+  if not import('fs').is_absolute(pc_dir)
+    pc_prefix = '${pcfiledir}'
+    foreach part : pc_dir.split('/')
+      if part not in ['', '.']
+        pc_prefix += '/..'
+      endif
+    endforeach
+  endif
+  configure_file(input: 'cmake/blockarc.pc.in', output: 'blockarc.pc', install_dir: pc_dir,
+    configuration: {
+      'pc_prefix': pc_prefix,
+      'pc_includedir': '${prefix}' / get_option('includedir'),
+      'PROJECT_VERSION': meson.project_version(),
+    })
 endif
 
 build_tests = get_option('tests').disable_auto_if(not top_level).allowed()

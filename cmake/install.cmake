@@ -1,4 +1,5 @@
-# Installs the headers, the gdb printers, and the package that find_package(blockarc) loads.
+# Installs the headers, the gdb printers, the package that find_package(blockarc) loads, and the
+# pkg-config file.
 include(CMakePackageConfigHelpers)
 
 set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/blockarc")
@@ -11,3 +12,29 @@ install(TARGETS blockarc EXPORT blockarc-targets)
 install(EXPORT blockarc-targets NAMESPACE blockarc:: DESTINATION "${package_dir}")
 install(FILES cmake/blockarc-config.cmake "${PROJECT_BINARY_DIR}/blockarc-config-version.cmake"
   DESTINATION "${package_dir}")
+
+# The file finds the prefix from its own place, so that the tree can move. It names no -std, which
+# would override a consumer's later standard.
+set(pc_dir "${CMAKE_INSTALL_DATADIR}/pkgconfig")
+if(IS_ABSOLUTE "${pc_dir}")
+  set(pc_prefix "${CMAKE_INSTALL_PREFIX}")
+else()
+  set(way_up "/prefix")
+  cmake_path(RELATIVE_PATH way_up BASE_DIRECTORY "/prefix/${pc_dir}")
+  set(pc_prefix "\${pcfiledir}/${way_up}")
+endif()
+set(pc_includedir "\${prefix}")
+cmake_path(APPEND pc_includedir "${CMAKE_INSTALL_INCLUDEDIR}")
+configure_file(cmake/blockarc.pc.in blockarc.pc @ONLY)
+install(FILES "${PROJECT_BINARY_DIR}/blockarc.pc" DESTINATION "${pc_dir}")
+
+# A build has one CPack configuration, and it belongs to the outermost project.
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ ZIP)
+  set(CPACK_PACKAGE_FILE_NAME "blockarc-${PROJECT_VERSION}")
+  set(CPACK_SOURCE_GENERATOR TGZ)
+  string(REGEX REPLACE "[][.*+?^$()|]" "\\\\\\0" source_pattern "${PROJECT_SOURCE_DIR}")
+  set(CPACK_SOURCE_IGNORE_FILES "^${source_pattern}/(build|\\.cache|\\.git)(/|$)")
+  set(CPACK_VERBATIM_VARIABLES ON)
+  include(CPack)
+endif()
