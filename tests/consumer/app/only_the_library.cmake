@@ -1,0 +1,10 @@
+# Fails unless blockarc, as a subproject, has added its one target and nothing else.
+get_directory_property(targets DIRECTORY "${blockarc_SOURCE_DIR}" BUILDSYSTEM_TARGETS)
+get_directory_property(folders DIRECTORY "${blockarc_SOURCE_DIR}" SUBDIRECTORIES)
+get_directory_property(tests DIRECTORY "${blockarc_SOURCE_DIR}" TESTS)
+if(NOT targets STREQUAL "blockarc" OR folders OR tests)
+  message(FATAL_ERROR "blockarc added targets '${targets}', folders '${folders}', tests '${tests}'")
+endif()
+if(EXISTS "${CMAKE_BINARY_DIR}/CPackConfig.cmake" OR CMAKE_BUILD_TYPE)
+  message(FATAL_ERROR "blockarc configured CPack or chose a build type")
+endif()

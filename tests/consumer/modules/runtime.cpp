@@ -1,0 +1,2 @@
+#define BLOCKARC_DEFINE_RUNTIME
+#include <blockarc/arc.hpp>
