@@ -8,15 +8,15 @@
 #include <stdexcept>
 #include <thread>
 
-#define EXPECT(...) expect((__VA_ARGS__), __func__, #__VA_ARGS__)
+#define EXPECT(...) expect((__VA_ARGS__), __LINE__, #__VA_ARGS__)
 
 namespace {
 
 using side = const module_calls&;
 
-void expect(bool holds, const char* check, const char* condition) {
+void expect(bool holds, int line, const char* condition) {
   if (holds) return;
-  std::printf("%s: expected %s\n", check, condition);
+  std::printf("checks.cpp:%d: expected %s\n", line, condition);
   std::fflush(stdout);
   std::_Exit(1);
 }
