@@ -112,6 +112,17 @@ void exceptions_keep_their_types_and_reach_one_handler(side a, side b) {
   EXPECT(label == "main");
 }
 
+// glibc keeps a library loaded while a thread that has used it lives, so this one is used only on a
+// thread that ends.
+void threads_end_cleanly_after_a_plugin_is_closed(side host, const char* path) {
+  const arc::id target = host.make_note();
+  plugin loaded(path);
+  std::thread([&] { loaded.calls().autorelease(target); }).join();
+  loaded.close();
+  std::thread([&] { host.autorelease(target); }).join();
+  EXPECT(arc::retain_count(target) == 1);
+}
+
 }  // namespace
 
 void check_both_ways(side one, side other) {
@@ -133,6 +144,8 @@ void check_both_ways(side one, side other) {
 
 // The plugin goes first, so that it is the one to start the threads and to register the clean-up.
 void check_plugin(side host, const char* path) {
+  threads_end_cleanly_after_a_plugin_is_closed(host, path);
+
   plugin loaded(path);
   side guest = loaded.calls();
   check_both_ways(guest, host);
