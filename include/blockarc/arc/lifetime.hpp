@@ -223,6 +223,7 @@ inline void release_object(const object* target) noexcept {
   BLOCKARC_DIAGNOSE(check_alive(target, "over-release"));
   auto* owned = const_cast<object*>(target);
   const std::uint64_t bits = header_of(owned).load(std::memory_order_acquire);
+  BLOCKARC_DETAIL_RACE_POINT();
   if (bits < 2 * header::one) return release_sole(owned, bits);
   release_shared(owned);
 }

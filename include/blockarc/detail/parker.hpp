@@ -16,6 +16,7 @@ class parker {
     wakeup() noexcept = default;
     explicit wakeup(const futex_word* sleeper) noexcept : sleeper_(sleeper) {}
     void send() const noexcept {
+      BLOCKARC_DETAIL_RACE_POINT();
       if (sleeper_ != nullptr) futex_wake(sleeper_);
     }
 
@@ -42,6 +43,7 @@ class parker {
     if (state_.compare_exchange_strong(expected, asleep, std::memory_order_relaxed)) {
       while (!has_notice() && !until.passed()) futex_wait(state_, asleep, until);
     }
+    BLOCKARC_DETAIL_RACE_POINT();
     return state_.exchange(empty, std::memory_order_acquire) == posted;
   }
 

@@ -14,6 +14,11 @@
 #include <thread>
 #endif
 
+// Marks a place where the timing of another thread matters. The stress test yields there.
+#ifndef BLOCKARC_DETAIL_RACE_POINT
+#define BLOCKARC_DETAIL_RACE_POINT() static_cast<void>(0)
+#endif
+
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// Idles for `count` spin-wait hints of the processor, some tens of nanoseconds each.
@@ -50,13 +55,17 @@ class spin_lock {
  public:
   // The acquire pairs with the release in unlock().
   BLOCKARC_ALWAYS_INLINE void lock() noexcept {
+    BLOCKARC_DETAIL_RACE_POINT();
     if (held_.exchange(true, std::memory_order_acquire)) [[unlikely]] {
       lock_contended();
     }
   }
 
   // The store is the last access, so the next holder may destroy the lock.
-  void unlock() noexcept { held_.store(false, std::memory_order_release); }
+  void unlock() noexcept {
+    held_.store(false, std::memory_order_release);
+    BLOCKARC_DETAIL_RACE_POINT();
+  }
 
  private:
   // Long pauses let the holder keep the cache line for a run of operations. A holder that has lost

@@ -32,6 +32,7 @@ class group_state : public object {
     std::uint64_t count = count_.load(std::memory_order_relaxed);
     for (;;) {
       if (count < unit) return false;
+      BLOCKARC_DETAIL_RACE_POINT();
       if (count == unit
               ? leave_last(count)
               : count_.compare_exchange_weak(count, count - unit, std::memory_order_acq_rel,
