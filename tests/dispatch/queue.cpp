@@ -204,6 +204,11 @@ TEST_CASE("a null task is refused") {
   CHECK(mentions(refusal([&] { q.async(action()); }), "null"));
   CHECK(mentions(refusal([&] { q.barrier_async(no_function); }), "null"));
   CHECK(mentions(refusal([&] { q.after(0s, null); }), "null"));
+  CHECK(mentions(refusal([&] { q.sync(no_function); }), "null"));
+  CHECK(mentions(refusal([&] { q.barrier_sync(null); }), "null"));
+  CHECK(mentions(refusal([&] { q.apply(1, arc::Block<void(std::size_t)>()); }), "null"));
+  dispatch::once_flag flag;
+  CHECK(mentions(refusal([&] { dispatch::once(flag, no_function); }), "null"));
   CHECK(mentions(refusal([&] { g.async(q, null); }), "null"));
   CHECK(mentions(refusal([&] { g.notify(q, null); }), "null"));
   CHECK(g.wait_for(0s));

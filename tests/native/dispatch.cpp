@@ -98,6 +98,7 @@ TEST_CASE("a null native block is refused as a task") {
   CHECK_THROWS_AS(queue.async(arc::stack_block{none}), arc::usage_error);
   CHECK_THROWS_AS(queue.async(arc::native_block{none}), arc::usage_error);
   CHECK_THROWS_AS(static_cast<void>(queue.submit(none)), arc::usage_error);
+  CHECK_THROWS_AS(queue.sync(none), arc::usage_error);
   CHECK_THROWS_AS(dispatch::work_item{none}, arc::usage_error);
   CHECK_THROWS_AS(dispatch::group().notify(queue, none), arc::usage_error);
 }

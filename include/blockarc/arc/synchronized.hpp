@@ -12,7 +12,7 @@ namespace blockarc::inline BLOCKARC_ABI {
 /// nothing. The scope must end on the thread where it began.
 class [[nodiscard]] synchronized {
  public:
-  explicit synchronized(detail::any_owner owner) : owner_(std::move(owner)) {
+  [[nodiscard]] explicit synchronized(detail::any_owner owner) : owner_(std::move(owner)) {
     if (!owner_) return;
     mutex_ = &mutex_of(owner_.get());
     mutex_->lock();

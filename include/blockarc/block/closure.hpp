@@ -1,7 +1,7 @@
 // What Block and the queues need to know about a callable before they keep it.
 #pragma once
 
-#include <blockarc/detail/config.hpp>
+#include <blockarc/detail/errors.hpp>
 #include <blockarc/detail/native_closure.hpp>
 
 #include <functional>
@@ -68,6 +68,13 @@ bool is_null([[maybe_unused]] const F& f) noexcept {
     return detail::is_null(f.closure);
   } else {
     return false;
+  }
+}
+
+template <class F>
+void check_not_null(const F& task) {
+  if (detail::is_null(task)) [[unlikely]] {
+    refuse({"a task cannot be a null block or function"});
   }
 }
 

@@ -84,6 +84,7 @@ class once_flag {
 template <std::invocable F>
 void once(once_flag& flag, F&& f) {
   if (!flag.done_.load(std::memory_order_acquire)) [[unlikely]] {
+    detail::check_not_null(f);
     flag.run([&] { static_cast<void>(std::invoke(std::forward<F>(f))); });
   }
 }

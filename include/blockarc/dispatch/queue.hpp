@@ -142,6 +142,7 @@ class queue {
   /// movable.
   template <detail::sync_body F>
   std::invoke_result_t<F> sync(F&& f) const {
+    detail::check_not_null(f);
     return detail::sync(*state_, false, std::forward<F>(f));
   }
 
@@ -154,6 +155,7 @@ class queue {
 
   template <detail::sync_body F>
   std::invoke_result_t<F> barrier_sync(F&& f) const {
+    detail::check_not_null(f);
     return detail::sync(*state_, true, std::forward<F>(f));
   }
 
@@ -161,6 +163,7 @@ class queue {
   /// order on a serial one. The first exception is rethrown, and later indices may be skipped.
   template <std::invocable<std::size_t> F>
   void apply(std::size_t count, F&& f) const {
+    detail::check_not_null(f);
     detail::apply(*state_, count, [&f](std::size_t first, std::size_t last) {
       for (std::size_t index = first; index != last; ++index) {
         detail::invoke_as<void>(f, std::size_t{index});

@@ -84,13 +84,6 @@ struct closure_task final : Header {
   F closure;
 };
 
-template <class F>
-void check_not_null(const F& f) {
-  if (detail::is_null(f)) [[unlikely]] {
-    refuse({"a task cannot be a null block or function"});
-  }
-}
-
 template <class Header, class F>
 Header* make_task(F&& f) {
   detail::check_not_null(f);
