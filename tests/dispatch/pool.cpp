@@ -240,6 +240,27 @@ TEST_CASE("an endless queue starves neither other queues nor lower priorities") 
   });
 }
 
+TEST_CASE("a serial queue gets a thread although every worker computes") {
+  with_pool({.width = 2}, [] {
+    const busy_workers busy{2};
+    CHECK(queue::serial().after(0s, action(nothing)).wait_for(30s));
+  });
+}
+
+TEST_CASE("a worker that polls between sleeps is replaced") {
+  with_pool({.width = 1}, [] {
+    std::atomic<bool> done{false};
+    const dispatch::group g;
+    g.async(queue::global(), [&] {
+      while (!done) std::this_thread::sleep_for(2ms);
+    });
+    g.async(queue::global(), [&] { done = true; });
+    CHECK(g.wait_for(30s));
+  });
+}
+
+// Only Linux tells a thread that waits for a processor from a blocked one, and lists a process's
+// threads in /proc. cpu_time.cpp covers the estimate that other systems make.
 #ifdef __linux__
 
 TEST_CASE("CPU-bound work does not grow the pool, but a serial queue gets a thread in the end") {

@@ -20,6 +20,24 @@
 #include <sys/syscall.h>
 #endif
 
+#if defined(__linux__) || (defined(_POSIX_THREAD_CPUTIME) && _POSIX_THREAD_CPUTIME >= 0)
+#define BLOCKARC_DETAIL_THREAD_CLOCKS 1
+#else
+#define BLOCKARC_DETAIL_THREAD_CLOCKS 0
+#endif
+
+#ifdef _WIN32
+// Declared as <windows.h> declares them, so that programs get none of its macros from here.
+struct _FILETIME;
+extern "C" {
+__declspec(dllimport) unsigned long __stdcall GetCurrentThreadId();
+__declspec(dllimport) void* __stdcall OpenThread(unsigned long, int, unsigned long);
+__declspec(dllimport) int __stdcall GetThreadTimes(void*, _FILETIME*, _FILETIME*, _FILETIME*,
+                                                   _FILETIME*);
+__declspec(dllimport) int __stdcall CloseHandle(void*);
+}
+#endif
+
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 enum class thread_role : unsigned char {
@@ -44,9 +62,19 @@ int start_thread(T* argument) noexcept {
   if (error == 0) ::pthread_detach(thread);
   return error;
 #else
-  int error = 0;
-  attempt([&] { std::thread([argument] { Main(*argument); }).detach(); }, [&] { error = EAGAIN; });
-  return error;
+  const auto start = [argument] { std::thread([argument] { Main(*argument); }).detach(); };
+#if BLOCKARC_DETAIL_EXCEPTIONS
+  try {
+    start();
+  } catch (const std::bad_alloc&) {
+    return ENOMEM;
+  } catch (const std::system_error&) {
+    return EAGAIN;
+  }
+#else
+  start();
+#endif
+  return 0;
 #endif
 }
 
@@ -72,11 +100,30 @@ using system_thread = long;
 inline system_thread this_system_thread() noexcept { return ::syscall(SYS_gettid); }
 inline bool is_initial_thread() noexcept { return this_system_thread() == ::getpid(); }
 
+/// The kernel's encoding. pthread_getcpuclockid() is undefined for a thread that has just ended.
+inline clockid_t cpu_clock_of(system_thread thread) noexcept {
+  return static_cast<clockid_t>(~thread * 8 + 6);
+}
+
 #else
 
+#if defined(_WIN32)
+using system_thread = unsigned long;
+
+inline system_thread this_system_thread() noexcept { return ::GetCurrentThreadId(); }
+#elif BLOCKARC_DETAIL_THREAD_CLOCKS
+using system_thread = clockid_t;  // Unlike a pthread_t, harmless once the thread has ended.
+
+inline system_thread this_system_thread() noexcept {
+  clockid_t clock{};
+  return ::pthread_getcpuclockid(::pthread_self(), &clock) == 0 ? clock : 0;
+}
+inline clockid_t cpu_clock_of(system_thread thread) noexcept { return thread; }
+#else
 using system_thread = long;
 
 inline system_thread this_system_thread() noexcept { return 0; }
+#endif
 
 inline const std::thread::id initial_thread = std::this_thread::get_id();
 

@@ -8,6 +8,7 @@
 //   4. staffs the pool, which replaces the workers that no longer count.
 #pragma once
 
+#include <blockarc/detail/cpu_time.hpp>
 #include <blockarc/dispatch/core/pool.hpp>
 
 #include <utility>
@@ -19,7 +20,11 @@ class monitor {
   static void main(pool& watched) noexcept { monitor(watched).run(); }
 
  private:
-  static constexpr unsigned starvation_ticks = 50;
+  static constexpr nanos starvation = 50 * millisecond;
+  // A tick is meant to last a millisecond, but Windows makes it up to this long. A longer one
+  // means that the whole process was held up, which starves nobody.
+  static constexpr nanos longest_tick = 16 * millisecond;
+  static constexpr unsigned ticks_before_guess = 50;
   static constexpr unsigned ticks_before_sleep = 4;
 
   explicit monitor(pool& watched) noexcept : pool_(watched), lock_(watched.lock_) {
@@ -34,22 +39,24 @@ class monitor {
       const bool sleep = !was_pending && empty_ticks >= ticks_before_sleep;
       if (sleep) pool_.monitor_ = pool::monitor_state::asleep;
       // Nothing can be done for a pool that has been at its limit for long, so look less often.
-      const bool hopeless = stalled_ticks_ > 2 * starvation_ticks && !pool_.can_grow();
+      const bool hopeless = stalled_ > 2 * starvation && !pool_.can_grow();
       lock_.unlock();
-      pool_.monitor_wakeup_.park(sleep ? deadline{}
-                                       : deadline::in((hopeless ? 16 : 1) * millisecond));
+      const nanos parked = clock_now();
+      pool_.monitor_wakeup_.park(
+          sleep ? deadline{} : deadline{parked + (hopeless ? longest_tick : millisecond)});
+      const nanos elapsed = clock_now() - parked;
       lock_.lock();
 
       pool_.start_failed_ = false;
       const bool moved = pool_.dequeued_ != dequeued;
-      stalled_ticks_ = was_pending && !moved ? stalled_ticks_ + 1 : 0;
+      const nanos tick = elapsed < longest_tick ? elapsed : longest_tick;
+      const nanos before = std::exchange(stalled_, was_pending && !moved ? stalled_ + tick : 0);
       empty_ticks = pool_.pending_.empty() && !sleep ? empty_ticks + 1 : 0;
-      if (!pool_.pending_.empty() && !sleep) look();
+      if (!pool_.pending_.empty() && !sleep) look(stalled_ / starvation > before / starvation);
     }
   }
 
-  void look() noexcept {
-    const bool starved = stalled_ticks_ != 0 && stalled_ticks_ % starvation_ticks == 0;
+  void look(bool starved) noexcept {
     unsigned index = 0;
     for (worker* each = pool_.records_; each != nullptr; each = each->next_record) {
       if (each->in_line != nullptr && (starved || pool_.stuck(*each->in_line))) {
@@ -64,7 +71,7 @@ class monitor {
     }
     if (pool_.pending_.empty()) return;
 
-    if (stalled_ticks_ != 0) {
+    if (stalled_ != 0) {
       // With no other thread to be had, a DEDICATED worker has to share too.
       pool_.demand_.store(pool_.can_recruit() ? pool::demand::overdue : pool::demand::desperate,
                           std::memory_order_relaxed);
@@ -78,18 +85,26 @@ class monitor {
   void probe(worker& suspect) noexcept {
     const activity before = suspect.state;
     const system_thread thread = suspect.thread;
-    ++suspect.ticks_on_task;
+    const unsigned ticks = ++suspect.ticks_on_task;
     lock_.unlock();
-    const thread_status status = status_of(thread);
+    const thread_status status = examine(thread, suspect.meter, ticks);
     lock_.lock();
     // It may have moved on meanwhile.
     if (suspect.state != before || suspect.ticks_on_task == 0) return;
     if (status == thread_status::runnable) {
       pool_.set_state(suspect, activity::running);
-    } else if (status == thread_status::blocked || suspect.ticks_on_task > starvation_ticks) {
-      // Where the system cannot tell, a long task has to be taken for a blocked one.
+    } else if (status == thread_status::blocked) {
       pool_.set_state(suspect, activity::blocked);
     }
+  }
+
+  /// Uses the best evidence that the system has. `ticks` counts the probes of the current task.
+  static thread_status examine(system_thread thread, cpu_meter& meter, unsigned ticks) noexcept {
+    if (ticks == 1) meter.reset();
+    if (const thread_status told = status_of(thread); told != thread_status::unknown) return told;
+    if (const nanos used = cpu_time_of(thread); used >= 0) return meter.judge(used, clock_now());
+    // With none, a long task has to be taken for a blocked one.
+    return ticks > ticks_before_guess ? thread_status::blocked : thread_status::unknown;
   }
 
   void dedicate() noexcept {
@@ -104,7 +119,7 @@ class monitor {
   pool& pool_;
   spin_lock& lock_;  // Held, except while sleeping or probing.
   unsigned tick_ = 0;
-  unsigned stalled_ticks_ = 0;  // Looks in a row at which tasks waited and none had been taken.
+  nanos stalled_ = 0;  // For how long tasks have waited while none was taken.
 };
 
 // Without a monitor the pool still runs what it has accepted, and tries again at each need.

@@ -18,6 +18,7 @@
 // One lock guards everything. It is taken before a queue's, and left before any system call.
 #pragma once
 
+#include <blockarc/detail/cpu_time.hpp>
 #include <blockarc/detail/parker.hpp>
 #include <blockarc/detail/processors.hpp>
 #include <blockarc/detail/threads.hpp>
@@ -50,6 +51,7 @@ struct worker {
   const wait_progress* in_line = nullptr;  // Set while WAITING in a line that may be moving.
   unsigned taken = 0;                      // Tasks, since the monitor last looked.
   unsigned ticks_on_task = 0;
+  cpu_meter meter;  // Used only by the monitor.
 };
 
 struct pool_limits {
