@@ -44,20 +44,16 @@ struct exercises_when_destroyed {
   ~exercises_when_destroyed() { std::puts(exercise() ? "worked" : "failed"); }
 };
 
-#if defined(__unix__) || defined(__APPLE__)
-
 // Only on request, since other cases need a process that has not used the library.
 constexpr const char* early_request = "BLOCKARC_TEST_BEFORE_MAIN";
 const bool worked_before_main = std::getenv(early_request) != nullptr && exercise() &&
                                 (queue::main().async(action(nothing)), dispatch::drain_main() == 1);
 
 TEST_CASE("the library works before main") {
-  setenv(early_request, "1", 1);
+  support::set_environment(early_request, "1");
   CHECK_IN_FRESH_PROCESS(CHECK(worked_before_main));
-  unsetenv(early_request);
+  support::set_environment(early_request, nullptr);
 }
-
-#endif
 
 TEST_CASE("the library works in a static destructor, for the first time or not") {
   for (const bool used_before : {false, true}) {
@@ -70,6 +66,25 @@ TEST_CASE("the library works in a static destructor, for the first time or not")
   }
 }
 
+TEST_CASE("a thread_local destructor may sync, and submit the first work of the process") {
+  with_pool({}, [] {
+    const queue q = queue::serial();
+    journal log;
+    event delayed;
+    on_new_thread([&] {
+      thread_local const auto will = on_destruction([&] {
+        q.sync(log.adding("1"));
+        q.async(log.adding("2"));
+        q.after(1ms, [&] { delayed.set(); });
+      });
+    });
+    delayed.wait();
+    CHECK(log.text() == "12");
+  });
+}
+
+// Windows starts no thread while a thread_local destructor runs, so there one cannot wait for work.
+#ifndef _WIN32
 TEST_CASE("the library works in a thread_local destructor, whether it runs early or late") {
   for (const int order : {0, 1, 2}) {
     bool worked = false;
@@ -81,6 +96,7 @@ TEST_CASE("the library works in a thread_local destructor, whether it runs early
     CHECK(worked);
   }
 }
+#endif
 
 TEST_CASE("exit does not wait for work that is running, blocked, suspended or delayed") {
   const support::outcome result = support::in_child([] {

@@ -18,6 +18,9 @@ struct outcome {
   bool skipped = false;  ///< This process is the child of a later call, and nothing was run.
 };
 
+/// Sets an environment variable for this process and its children. Null removes it.
+void set_environment(const char* name, const char* value);
+
 namespace detail {
 
 struct call_site {

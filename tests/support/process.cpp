@@ -10,6 +10,10 @@
 
 #ifdef _WIN32
 
+void support::set_environment(const char* name, const char* value) {
+  _putenv((std::string{name} + '=' + (value != nullptr ? value : "")).c_str());
+}
+
 namespace support::detail {
 
 std::string executable_path(const char* program) { return program; }
@@ -49,6 +53,10 @@ void abort_quietly() {
 #include <unistd.h>
 
 extern char** environ;  // NOLINT(readability-redundant-declaration): only glibc declares it.
+
+void support::set_environment(const char* name, const char* value) {
+  value != nullptr ? setenv(name, value, 1) : unsetenv(name);
+}
 
 namespace support::detail {
 namespace {
@@ -95,7 +103,10 @@ std::string executable_path(const char* program) {
 outcome run_process(const std::string& path, const std::vector<std::string>& variables) {
   std::string program = path;
   std::vector<std::string> added = variables;
-  const std::array<char*, 2> arguments{program.data(), nullptr};
+  // Under an emulator, the kernel cannot run this executable by itself.
+  char* const emulator = std::getenv("BLOCKARC_TEST_EMULATOR");
+  std::vector<char*> arguments{program.data(), nullptr};
+  if (emulator != nullptr) arguments.insert(arguments.begin(), emulator);
   const std::vector<char*> environment = environment_with(added);
 
   std::array<int, 2> ends{};
@@ -107,7 +118,7 @@ outcome run_process(const std::string& path, const std::vector<std::string>& var
   posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
   pid_t child = 0;
   const int error =
-      posix_spawnp(&child, path.c_str(), &actions, nullptr, arguments.data(), environment.data());
+      posix_spawnp(&child, arguments[0], &actions, nullptr, arguments.data(), environment.data());
   posix_spawn_file_actions_destroy(&actions);
   close(ends[1]);
 
