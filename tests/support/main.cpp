@@ -1,6 +1,7 @@
 // The entry point of every test executable, and the watchdog that ends a case that hangs.
 //
 // A case has 60 seconds, or BLOCKARC_TEST_TIMEOUT seconds, or what its doctest::timeout says.
+// BLOCKARC_TEST_EXCLUDE is a doctest filter, for the cases that an emulator cannot run.
 #define DOCTEST_CONFIG_IMPLEMENT
 #include "support/test.hpp"
 
@@ -125,6 +126,9 @@ DOCTEST_REGISTER_LISTENER("watchdog", 0, case_listener);
 int main(int argc, char** argv) {
   doctest::Context context{argc, argv};
   support::detail::prepare_process(context, argv[0]);
+  if (const char* cases = std::getenv("BLOCKARC_TEST_EXCLUDE")) {
+    context.setOption("test-case-exclude", cases);
+  }
   const int result = context.run();
   watchdog::instance().stop();
   return result;
