@@ -23,7 +23,7 @@ concept object_type = std::is_base_of_v<object, T>;
 /// Here and in make(), std::construct_at keeps `make<std::string>(3, 'x')` as free of conversion
 /// warnings as it is with make_shared.
 template <class T>
-struct box final : object {
+struct BLOCKARC_VISIBLE box final : object {
   template <class... Args>
     requires std::is_constructible_v<T, Args...>
   explicit box(std::in_place_t /*tag*/, Args&&... args) {

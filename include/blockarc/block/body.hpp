@@ -22,7 +22,7 @@ namespace detail {
   fail(std::bad_function_call());
 }
 
-struct block_base : object {
+struct BLOCKARC_VISIBLE block_base : object {
   [[nodiscard]] virtual storage where() const noexcept { return storage::heap; }
 
   /// For a stack body: a heap body with a copy of the closure, at +1.
@@ -34,7 +34,7 @@ template <class T>
 using parameter_t = std::conditional_t<std::is_scalar_v<T>, T, T&&>;
 
 template <class R, class... Args>
-struct block_body : block_base {
+struct BLOCKARC_VISIBLE block_body : block_base {
   virtual R call(parameter_t<Args>... args) = 0;
 };
 

@@ -61,6 +61,7 @@ struct process_state {
 
   std::atomic<std::uintptr_t> keys_issued{0};
   std::atomic<bool> fork_handlers_installed{false};
+  std::atomic<bool> initial_thread_claimed{false};
   std::uint32_t generation = 1;  // Goes up in a forked child, while that has one thread.
 
   spin_lock setup_lock;  // Guards the making of the things below.
@@ -113,6 +114,7 @@ struct thread_state {
   std::uint32_t slab_tasks = 0;
   std::uint64_t serial_number = 0;
   unsigned helping_depth = 0;
+  bool initial = false;
 
   // detail/thread_exit.hpp
   void (*exit_duties[static_cast<std::size_t>(exit_duty::count)])() noexcept = {};
@@ -134,6 +136,19 @@ BLOCKARC_DETAIL_RUNTIME thread_state& this_thread() noexcept {
   return state;
 }
 // NOLINTEND(misc-definitions-in-headers)
+#endif
+
+#ifndef __linux__
+/// Whether this thread was the first to ask. Static initialisation asks in every module, but one
+/// that is loaded later may run it on any thread.
+inline bool claim_initial_thread() noexcept {
+  if (!this_process().initial_thread_claimed.exchange(true, std::memory_order_relaxed)) {
+    this_thread().initial = true;
+  }
+  return this_thread().initial;
+}
+
+inline const bool loaded_on_initial_thread = claim_initial_thread();
 #endif
 
 inline stripe& stripe_for(const void* address) noexcept {

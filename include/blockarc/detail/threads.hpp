@@ -2,6 +2,7 @@
 #pragma once
 
 #include <blockarc/detail/errors.hpp>
+#include <blockarc/detail/state.hpp>
 
 #include <cerrno>
 #include <cstdio>
@@ -125,12 +126,7 @@ using system_thread = long;
 inline system_thread this_system_thread() noexcept { return 0; }
 #endif
 
-inline const std::thread::id initial_thread = std::this_thread::get_id();
-
-// Before `initial_thread` is set, static initialisation is still going on, on that very thread.
-inline bool is_initial_thread() noexcept {
-  return initial_thread == std::thread::id() || initial_thread == std::this_thread::get_id();
-}
+inline bool is_initial_thread() noexcept { return claim_initial_thread(); }
 
 #endif
 

@@ -56,6 +56,9 @@ void a_release_zeroes_the_weak_references_of_another_module(side a, side b) {
 void a_cast_knows_the_types_of_another_module(side a, side b) {
   EXPECT(b.is_note(a.make_note()));
   EXPECT(!b.is_note(arc::make<int>(1)));
+  EXPECT(b.is_int(arc::make<int>(1)));
+  arc::byref<int> count = 0;
+  EXPECT(b.is_counter(a.make_counter(count, nullptr)));
 }
 
 void blocks_share_their_variables_and_release_their_captures(side a, side b) {
@@ -144,6 +147,8 @@ void check_both_ways(side one, side other) {
 
 // The plugin goes first, so that it is the one to start the threads and to register the clean-up.
 void check_plugin(side host, const char* path) {
+  // Loading a module does not make a thread the main one.
+  std::thread([path] { EXPECT(!plugin(path).calls().main_is_current()); }).join();
   threads_end_cleanly_after_a_plugin_is_closed(host, path);
 
   plugin loaded(path);

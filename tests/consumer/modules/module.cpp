@@ -45,6 +45,8 @@ const module_calls& this_module() {
   static const module_calls calls{
       .make_note = []() -> arc::id { return arc::make<note>(); },
       .is_note = [](const arc::id& any) { return arc::cast<note>(any) != nullptr; },
+      .is_int = [](const arc::id& any) { return arc::cast<int>(any) != nullptr; },
+      .is_counter = [](const arc::id& any) { return arc::cast<arc::Block<int()>>(any) != nullptr; },
       .release = [](arc::id& owner) { owner = nullptr; },
       .watch = [](arc::weak<arc::object>& watcher, const arc::id& target) { watcher = target; },
       .in_pool = in_pool,

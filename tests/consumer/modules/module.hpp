@@ -24,6 +24,8 @@ enum class refusal { none, usage, deadlock };
 struct module_calls {
   arc::id (*make_note)();
   bool (*is_note)(const arc::id&);
+  bool (*is_int)(const arc::id&);
+  bool (*is_counter)(const arc::id&);
   void (*release)(arc::id&);
   void (*watch)(arc::weak<arc::object>&, const arc::id&);
 
