@@ -156,7 +156,7 @@ class source_state : public object, task {
       const auto handler = on_event_;  // The handler may replace itself.
       lock.unlock();
       if (const auto value = collect()) run_reporting([&] { handler(*value); });
-      rearm();
+      if (!stamp_.inherited()) rearm();  // The handler may have forked.
     }
   }
 
