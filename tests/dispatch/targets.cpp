@@ -252,5 +252,21 @@ TEST_CASE("a sync that is waiting for a target obeys a later set_target or suspe
   CHECK(log.text() == "open");
 }
 
+TEST_CASE("a task submitted after set_target runs on the new target, even as a turn is going on") {
+  const queue targets[] = {queue::serial(), queue::serial()};
+  const queue q = queue::serial("", targets[0]);
+  std::atomic<int> strays = 0;
+  for (std::size_t round = 1; round <= 2000; ++round) {
+    // Running out of tasks takes the queue's lock, which these keep busy.
+    for (std::size_t filler = 0; filler < round % 64; ++filler) q.async([] {});
+    const queue& next = targets[round % 2];
+    q.set_target(next);
+    const dispatch::group done;
+    done.async(q, [&] { strays += next.is_current() ? 0 : 1; });
+    done.wait();
+  }
+  CHECK(strays == 0);
+}
+
 }  // namespace targets_test
 }  // namespace

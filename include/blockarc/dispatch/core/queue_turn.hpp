@@ -117,13 +117,29 @@ class turn_budget {
   /// Counts a task that ran in `held`, and says whether another may follow.
   bool ran_one(const frame& held) noexcept {
     if (++ran_ >= limit_ && (ran_ >= simulated_limit_ || !prolonged())) return false;
-    const std::uint32_t latest = runtime_.interruptions.load(std::memory_order_acquire);
-    if (latest != interruptions_) [[unlikely]] {
-      interruptions_ = latest;
+    if (overtaken()) [[unlikely]] {
       if (!still_open(held)) return false;
     }
     return runtime_.workers.current_demand() <=
            (ran_ < quantum ? tolerated_at_first_ : tolerated_later_);
+  }
+
+  /// Whether there is an interruption that still_open() has not looked into. Under the queue's lock
+  /// this shows every one that preceded the submission of a task in its list.
+  [[nodiscard]] bool overtaken() const noexcept {
+    return runtime_.interruptions.load(std::memory_order_relaxed) != interruptions_;
+  }
+
+  /// Whether `held` and its targets may go on. No lock is held.
+  BLOCKARC_COLD bool still_open(const frame& held) noexcept {
+    // Each interruption is a release, so what caused the latest one is seen here.
+    interruptions_ = runtime_.interruptions.load(std::memory_order_acquire);
+    const frame* each = &held;
+    for (; each->target != nullptr; each = each->target) {
+      if (!each->queue->open_through(each->target->queue)) return false;
+    }
+    return each->queue->role() != queue_role::main ||
+           runtime_.main_stop.load(std::memory_order_relaxed) != stop_request::at_once;
   }
 
  private:
@@ -131,16 +147,6 @@ class turn_budget {
 
   BLOCKARC_COLD bool prolonged() const noexcept {
     return this_thread().simulated->prolong_turn(simulated_limit_ == unlimited);
-  }
-
-  // Each interruption is a release, so what caused the latest one is seen here.
-  BLOCKARC_COLD bool still_open(const frame& held) const noexcept {
-    const frame* each = &held;
-    for (; each->target != nullptr; each = each->target) {
-      if (!each->queue->open_through(each->target->queue)) return false;
-    }
-    return each->queue->role() != queue_role::main ||
-           runtime_.main_stop.load(std::memory_order_relaxed) != stop_request::at_once;
   }
 
   const runtime& runtime_;
@@ -182,6 +188,8 @@ inline void queue_state::run_tasks_and_unlock(const frame* host, turn_budget& bu
     lock_.lock();
     items_.prepend(std::move(batch));
     release(alone);
+    // Or a task submitted after a set_target(), or after a target's suspend(), could start here.
+    more = more && !budget.overtaken();
   }
   settle_and_unlock();
 }
@@ -192,13 +200,20 @@ inline void queue_state::take_turn(task* turn) noexcept {
   // drain_main() runs all that is ready, so a queue under the main queue gives up no share of it.
   turn_budget budget{host, under_main ? backlog() : turn_budget::unlimited};
   lock_.lock();
+  // A target may have been suspended or retargeted since it started this turn.
+  bool open = true;
+  while (open && budget.overtaken()) [[unlikely]] {
+    lock_.unlock();
+    open = budget.still_open(*host);
+    lock_.lock();
+  }
   if (turn != turn_) [[unlikely]] {  // Left behind by set_target(), with a pin.
     lock_.unlock();
     if (turn != this) delete static_cast<spare_turn*>(turn);
     return unpin();
   }
   scheduled_ = false;
-  run_tasks_and_unlock(host, budget);
+  open ? run_tasks_and_unlock(host, budget) : settle_and_unlock();
 }
 
 inline queue_state& queue_state::owner_of(task& turn) noexcept {
