@@ -329,5 +329,15 @@ TEST_CASE("the pool starts lazily, idle workers retire, and an idle process make
 
 #endif
 
+TEST_CASE("the pool's settings take any integer type, and refuse a negative number") {
+  const auto limits = [](auto width, auto most) {
+    return dispatch::options{.width = width, .max_threads = most};
+  };
+  CHECK(limits(2, std::size_t{8}).width == 2U);
+  CHECK(limits(2, std::size_t{8}).max_threads == 8U);
+  CHECK(limits(1U, UINT64_MAX).max_threads == ~0U);
+  CHECK(mentions(refusal([&] { limits(-1, 0); }), "negative"));
+}
+
 }  // namespace pool_test
 }  // namespace

@@ -217,8 +217,8 @@ void explore(rules chosen) {
       const std::uint32_t first = setting("BLOCKARC_TEST_SEED", std::random_device{}());
       for (std::uint32_t round = 0; round < setting("BLOCKARC_TEST_ROUNDS", 4); ++round) {
         // Printed beforehand, since a missed deadlock shows as a hang.
-        std::printf("width %u, max_threads %u, seed %u\n", limits.width, limits.max_threads,
-                    first + round);
+        std::printf("width %u, max_threads %u, seed %u\n", unsigned{limits.width},
+                    unsigned{limits.max_threads}, first + round);
         world(first + round, chosen).run();
       }
     });

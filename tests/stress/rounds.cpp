@@ -59,8 +59,8 @@ TEST_CASE("a random mix of all operations keeps every promise" *
   constexpr dispatch::options pools[] = {{1, 0}, {2, 0}, {8, 0}, {2, 3}};
   const dispatch::options limits = pools[first % std::size(pools)];
   dispatch::configure(limits);
-  std::printf("seed %s, width %u, max_threads %u\n", std::to_string(first).c_str(), limits.width,
-              limits.max_threads);
+  std::printf("seed %s, width %u, max_threads %u\n", std::to_string(first).c_str(),
+              unsigned{limits.width}, unsigned{limits.max_threads});
   std::fflush(stdout);
 
   std::uint64_t rounds = 0;
