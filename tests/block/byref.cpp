@@ -1,6 +1,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "arc/probes.hpp"
 #include "blockarc/block.hpp"
@@ -266,6 +267,17 @@ TEST_CASE("a capture that has been moved from aborts when read") {
   const arc::byref<int> moved = std::move(capture);
   CHECK(&*moved == &*declared);
   CHECK_ABORTS_WITH("moved from", ++*same);
+}
+
+TEST_CASE("braces fill a byref container as they fill the container itself") {
+  const arc::byref<std::vector<int>> one{3};
+  const arc::byref<std::vector<int>> several = {1, 2, 3};
+  const arc::byref<std::vector<int>> sized(3U);
+  CHECK(*one == std::vector{3});
+  CHECK(*several == std::vector{1, 2, 3});
+  CHECK(*sized == std::vector{0, 0, 0});
+  several = {4, 5};
+  CHECK(*several == std::vector{4, 5});
 }
 
 }  // namespace byref_test

@@ -12,79 +12,18 @@
 // release, pairing with the acquire of each access, after which that member needs no lock again.
 #pragma once
 
-#include <blockarc/arc/autoreleasing.hpp>
 #include <blockarc/arc/send.hpp>
-#include <blockarc/arc/unsafe_unretained.hpp>
-#include <blockarc/block/weak_block.hpp>
+#include <blockarc/block/byref_cell.hpp>
 
 #include <atomic>
 #include <concepts>
 #include <cstdint>
+#include <initializer_list>
 #include <memory>
 #include <type_traits>
 #include <utility>
 
 namespace blockarc::inline BLOCKARC_ABI {
-namespace detail {
-
-// Types that move without running user code, and hand out no reference that outlives a statement.
-// Any other starts on the heap, or `v->push_back([v] {})` would write to a cell that has moved.
-template <class T>
-inline constexpr bool starts_on_stack = std::is_scalar_v<T> && !std::is_const_v<T>;
-template <class T>
-inline constexpr bool starts_on_stack<strong<T>> = true;
-template <class T>
-inline constexpr bool starts_on_stack<weak<T>> = true;
-template <class T>
-inline constexpr bool starts_on_stack<unsafe_unretained<T>> = true;
-template <class Signature>
-inline constexpr bool starts_on_stack<Block<Signature>> = true;
-template <class Signature>
-inline constexpr bool starts_on_stack<weak_block<Signature>> = true;
-
-template <class T>
-inline constexpr bool is_autoreleasing = false;
-template <class T>
-inline constexpr bool is_autoreleasing<autoreleasing<T>> = true;
-
-// A Block notes where it is made, which must be in the caller's code and not in this file.
-template <class T>
-inline constexpr bool notes_site = false;
-template <class Signature>
-inline constexpr bool notes_site<Block<Signature>> = BLOCKARC_DETAIL_DIAGNOSTICS != 0;
-
-template <class F, class T>
-concept becomes_block = notes_site<T> BLOCKARC_DIAGNOSE(&&std::is_constructible_v<T, F, site>);
-
-/// What a heap cell boxes. As a type of its own, it is boxed even if `T` derives from object.
-template <class T>
-struct byref_cell {
-  template <class... Args>
-  explicit byref_cell(std::in_place_t /*tag*/, Args&&... args)
-      : value(std::forward<Args>(args)...) {}
-
-  T value;
-};
-
-// Nothing but byrefs can refer to a cell. So if the value needs no destructor, the last of them
-// has only to free the memory, unless diagnostics must hear of it.
-template <class T>
-void release_cell(byref_cell<T>* cell) noexcept {
-  object* holder = detail::to_object(cell);
-  if constexpr (std::is_trivially_destructible_v<T> && BLOCKARC_DETAIL_DIAGNOSTICS == 0) {
-    using allocation = box<byref_cell<T>>;
-    // The orderings are those of any release.
-    header::word& word = header_of(holder);
-    if (word.load(std::memory_order_acquire) < 2 * header::one ||
-        word.fetch_sub(header::one, std::memory_order_acq_rel) < 2 * header::one) {
-      deallocate(holder, class_for(sizeof(allocation), alignof(allocation)));
-    }
-  } else {
-    release_object(holder);
-  }
-}
-
-}  // namespace detail
 
 /// A variable that blocks share with the frame that declared it. Capture it by value.
 ///
@@ -126,6 +65,10 @@ class byref {
   byref(F&& closure, detail::site made_at = detail::site::current())
       : byref(std::in_place, std::forward<F>(closure), made_at) {}
 #endif
+
+  /// So that `byref<std::vector<int>> v{3}` holds what `std::vector<int> v{3}` does.
+  template <detail::element_of<T> Element>
+  byref(std::initializer_list<Element> elements) : byref(std::in_place, elements) {}
 
   template <class... Args>
     requires std::is_constructible_v<T, Args...>

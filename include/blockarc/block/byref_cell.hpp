@@ -1,0 +1,78 @@
+// The cell that holds a byref's value, and what the type of that value decides about it.
+#pragma once
+
+#include <blockarc/arc/autoreleasing.hpp>
+#include <blockarc/arc/unsafe_unretained.hpp>
+#include <blockarc/block/weak_block.hpp>
+
+#include <atomic>
+#include <concepts>
+#include <initializer_list>
+#include <type_traits>
+#include <utility>
+
+namespace blockarc::inline BLOCKARC_ABI::detail {
+
+// Types that move without running user code, and hand out no reference that outlives a statement.
+// Any other starts on the heap, or `v->push_back([v] {})` would write to a cell that has moved.
+template <class T>
+inline constexpr bool starts_on_stack = std::is_scalar_v<T> && !std::is_const_v<T>;
+template <class T>
+inline constexpr bool starts_on_stack<strong<T>> = true;
+template <class T>
+inline constexpr bool starts_on_stack<weak<T>> = true;
+template <class T>
+inline constexpr bool starts_on_stack<unsafe_unretained<T>> = true;
+template <class Signature>
+inline constexpr bool starts_on_stack<Block<Signature>> = true;
+template <class Signature>
+inline constexpr bool starts_on_stack<weak_block<Signature>> = true;
+
+template <class T>
+inline constexpr bool is_autoreleasing = false;
+template <class T>
+inline constexpr bool is_autoreleasing<autoreleasing<T>> = true;
+
+// A Block notes where it is made, which must be in the caller's code and not in this file.
+template <class T>
+inline constexpr bool notes_site = false;
+template <class Signature>
+inline constexpr bool notes_site<Block<Signature>> = BLOCKARC_DETAIL_DIAGNOSTICS != 0;
+
+template <class F, class T>
+concept becomes_block = notes_site<T> BLOCKARC_DIAGNOSE(&&std::is_constructible_v<T, F, site>);
+
+/// `T` is a container that braces fill with `Element`s.
+template <class Element, class T>
+concept element_of = std::same_as<Element, typename T::value_type> &&
+                     std::is_constructible_v<T, std::initializer_list<Element>&>;
+
+/// What a heap cell boxes. As a type of its own, it is boxed even if `T` derives from object.
+template <class T>
+struct byref_cell {
+  template <class... Args>
+  explicit byref_cell(std::in_place_t /*tag*/, Args&&... args)
+      : value(std::forward<Args>(args)...) {}
+
+  T value;
+};
+
+// Nothing but byrefs can refer to a cell. So if the value needs no destructor, the last of them
+// has only to free the memory, unless diagnostics must hear of it.
+template <class T>
+void release_cell(byref_cell<T>* cell) noexcept {
+  object* holder = detail::to_object(cell);
+  if constexpr (std::is_trivially_destructible_v<T> && BLOCKARC_DETAIL_DIAGNOSTICS == 0) {
+    using allocation = box<byref_cell<T>>;
+    // The orderings are those of any release.
+    header::word& word = header_of(holder);
+    if (word.load(std::memory_order_acquire) < 2 * header::one ||
+        word.fetch_sub(header::one, std::memory_order_acq_rel) < 2 * header::one) {
+      deallocate(holder, class_for(sizeof(allocation), alignof(allocation)));
+    }
+  } else {
+    release_object(holder);
+  }
+}
+
+}  // namespace blockarc::inline BLOCKARC_ABI::detail
