@@ -51,6 +51,13 @@ TEST_CASE("the destructor of a replaced value may use the same atomic_strong") {
   CHECK(seen == std::vector<arc::id>(3, next));
 }
 
+TEST_CASE("assigning empty braces to an atomic_strong releases its value") {
+  std::string log;
+  arc::atomic_strong<named> property = arc::make<named>(log, 'a');
+  property = {};
+  CHECK(log == "a");
+}
+
 TEST_CASE("changing the original does not change a copied property") {
   const auto text = arc::make<std::string>("before");
   arc::copied<std::string> property;

@@ -33,6 +33,11 @@ class atomic_strong {
     return *this;
   }
 
+  atomic_strong& operator=(std::nullptr_t) noexcept {
+    store(nullptr);
+    return *this;
+  }
+
   /// Converting to strong<T> does the same.
   [[nodiscard]] strong<T> load() const noexcept {
     const detail::spin_guard guard{lock_};
