@@ -15,7 +15,8 @@
 // A worker that gives an idle serial queue its only task usually is about to finish its own. So
 // that turn is posted lazily: no one is woken, and the monitor steps in if the guess was wrong.
 //
-// One lock guards everything. It is taken before a queue's, and left before any system call.
+// One lock guards everything. It is taken before a queue's, and left before a thread is woken or
+// started.
 #pragma once
 
 #include <blockarc/detail/cpu_time.hpp>
