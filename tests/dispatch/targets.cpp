@@ -252,20 +252,29 @@ TEST_CASE("a sync that is waiting for a target obeys a later set_target or suspe
   CHECK(log.text() == "open");
 }
 
-TEST_CASE("a task submitted after set_target runs on the new target, even as a turn is going on") {
-  const queue targets[] = {queue::serial(), queue::serial()};
-  const queue q = queue::serial("", targets[0]);
-  std::atomic<int> strays = 0;
-  for (std::size_t round = 1; round <= 2000; ++round) {
-    // Running out of tasks takes the queue's lock, which these keep busy.
-    for (std::size_t filler = 0; filler < round % 64; ++filler) q.async([] {});
-    const queue& next = targets[round % 2];
-    q.set_target(next);
-    const dispatch::group done;
-    done.async(q, [&] { strays += next.is_current() ? 0 : 1; });
-    done.wait();
+TEST_CASE("a turn that was held up at its queue's lock notices that a target has changed") {
+  for (const bool between_tasks : {false, true}) {
+    const queue former = queue::serial();
+    const queue latter = queue::serial();
+    const queue middle = queue::serial("", former);
+    const queue q = queue::serial("", middle);
+    arc::detail::queue_state& state = arc::detail::handle_access::state(q);
+    event started;
+    event locked;
+    (between_tasks ? q : middle).async([&] {
+      started.set();
+      locked.wait();
+    });
+    started.wait();
+    auto moved = q.submit([&] { return latter.is_current(); });
+    // The worker has nothing else to do than to come for this lock.
+    state.lock_for_fork();
+    locked.set();
+    let_ready_work_run();
+    middle.set_target(latter);
+    state.unlock_after_fork(false);
+    CHECK(moved.get());
   }
-  CHECK(strays == 0);
 }
 
 }  // namespace targets_test
