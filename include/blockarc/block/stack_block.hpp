@@ -90,10 +90,13 @@ class stack_block_bodies {
     const binding* next = nullptr;
   };
 
+  struct any_body : object {
+    void* members[2 + BLOCKARC_DETAIL_DIAGNOSTICS];
+  };
+
   spin_lock lock_;  // Guards the rest: threads may share one named literal.
   binding first_;
-  alignas(
-      object) std::byte place_[sizeof(object) + (2 + BLOCKARC_DETAIL_DIAGNOSTICS) * sizeof(void*)];
+  alignas(any_body) std::byte place_[sizeof(any_body)];
 };
 
 }  // namespace detail
