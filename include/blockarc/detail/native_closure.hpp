@@ -97,8 +97,6 @@ native_closure<native_pointer_t<F>> own_if_native(F&& block) {
 
 }  // namespace blockarc::inline BLOCKARC_ABI::detail
 
-#undef BLOCKARC_DETAIL_BRIDGE
-
 #else
 
 namespace blockarc::inline BLOCKARC_ABI::detail {

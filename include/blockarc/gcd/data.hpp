@@ -132,7 +132,7 @@ template <detail::keepable_as<void> F>
 [[nodiscard]] inline dispatch_data_t dispatch_data_create(const void* buffer, std::size_t size,
                                                           dispatch_queue_t queue,
                                                           dispatch_block_t destructor) {
-  return dispatch_data_create<dispatch_block_t&>(buffer, size, queue, destructor);
+  return dispatch_data_create<decltype(destructor)&>(buffer, size, queue, destructor);
 }
 
 inline std::size_t dispatch_data_get_size(dispatch_data_t data) {

@@ -62,7 +62,7 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
 }
 inline void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
                                  dispatch_block_t block) {
-  dispatch_group_async<dispatch_block_t&>(group, queue, block);
+  dispatch_group_async<decltype(block)&>(group, queue, block);
 }
 inline void dispatch_group_async_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                    dispatch_function_t work) {
@@ -82,7 +82,7 @@ void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& b
 }
 inline void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
                                   dispatch_block_t block) {
-  dispatch_group_notify<dispatch_block_t&>(group, queue, block);
+  dispatch_group_notify<decltype(block)&>(group, queue, block);
 }
 inline void dispatch_group_notify_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                     dispatch_function_t work) {

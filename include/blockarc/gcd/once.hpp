@@ -80,7 +80,7 @@ void dispatch_once(dispatch_once_t* predicate, F&& block) {
   }
 }
 inline void dispatch_once(dispatch_once_t* predicate, dispatch_block_t block) {
-  dispatch_once<dispatch_block_t&>(predicate, block);
+  dispatch_once<decltype(block)&>(predicate, block);
 }
 inline void dispatch_once_f(dispatch_once_t* predicate, void* context, dispatch_function_t work) {
   dispatch_once(predicate, detail::bound_function(work, context, __func__));

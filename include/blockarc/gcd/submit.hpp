@@ -68,7 +68,7 @@ void dispatch_async(dispatch_queue_t queue, F&& block) {
   detail::c_async(queue, std::forward<F>(block), false, __func__);
 }
 inline void dispatch_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_async<dispatch_block_t&>(queue, block);
+  dispatch_async<decltype(block)&>(queue, block);
 }
 inline void dispatch_async_f(dispatch_queue_t queue, void* context, dispatch_function_t work) {
   dispatch_async(queue, detail::bound_function(work, context, __func__));
@@ -79,7 +79,7 @@ void dispatch_barrier_async(dispatch_queue_t queue, F&& block) {
   detail::c_async(queue, std::forward<F>(block), true, __func__);
 }
 inline void dispatch_barrier_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_barrier_async<dispatch_block_t&>(queue, block);
+  dispatch_barrier_async<decltype(block)&>(queue, block);
 }
 inline void dispatch_barrier_async_f(dispatch_queue_t queue, void* context,
                                      dispatch_function_t work) {
@@ -92,7 +92,7 @@ void dispatch_sync(dispatch_queue_t queue, F&& block) {
   detail::c_sync(queue, block, false, __func__);
 }
 inline void dispatch_sync(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_sync<dispatch_block_t&>(queue, block);
+  dispatch_sync<decltype(block)&>(queue, block);
 }
 inline void dispatch_sync_f(dispatch_queue_t queue, void* context, dispatch_function_t work) {
   dispatch_sync(queue, detail::bound_function(work, context, __func__));
@@ -103,7 +103,7 @@ void dispatch_barrier_sync(dispatch_queue_t queue, F&& block) {
   detail::c_sync(queue, block, true, __func__);
 }
 inline void dispatch_barrier_sync(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_barrier_sync<dispatch_block_t&>(queue, block);
+  dispatch_barrier_sync<decltype(block)&>(queue, block);
 }
 inline void dispatch_barrier_sync_f(dispatch_queue_t queue, void* context,
                                     dispatch_function_t work) {
@@ -116,7 +116,7 @@ void dispatch_async_and_wait(dispatch_queue_t queue, F&& block) {
   detail::c_sync(queue, block, false, __func__);
 }
 inline void dispatch_async_and_wait(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_async_and_wait<dispatch_block_t&>(queue, block);
+  dispatch_async_and_wait<decltype(block)&>(queue, block);
 }
 inline void dispatch_async_and_wait_f(dispatch_queue_t queue, void* context,
                                       dispatch_function_t work) {
@@ -128,7 +128,7 @@ void dispatch_barrier_async_and_wait(dispatch_queue_t queue, F&& block) {
   detail::c_sync(queue, block, true, __func__);
 }
 inline void dispatch_barrier_async_and_wait(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_barrier_async_and_wait<dispatch_block_t&>(queue, block);
+  dispatch_barrier_async_and_wait<decltype(block)&>(queue, block);
 }
 inline void dispatch_barrier_async_and_wait_f(dispatch_queue_t queue, void* context,
                                               dispatch_function_t work) {
@@ -147,7 +147,7 @@ void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block) {
   detail::submit_at(detail::decode_time(when), state, std::forward<F>(block), barrier);
 }
 inline void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_after<dispatch_block_t&>(when, queue, block);
+  dispatch_after<decltype(block)&>(when, queue, block);
 }
 inline void dispatch_after_f(dispatch_time_t when, dispatch_queue_t queue, void* context,
                              dispatch_function_t work) {

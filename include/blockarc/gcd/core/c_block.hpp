@@ -89,12 +89,13 @@ inline void manual_release(std::nullptr_t) noexcept {}
 #ifdef __BLOCKS__
 template <class R, class... Args>
 auto manual_copy(R (^block)(Args...)) noexcept -> R (^)(Args...) {
-  return (R(^)(Args...))detail::_Block_copy((const void*)block);
+  void* const copy = detail::_Block_copy(BLOCKARC_DETAIL_BRIDGE(const void*, block));
+  return BLOCKARC_DETAIL_BRIDGE(R(^)(Args...), copy);
 }
 
 template <class R, class... Args>
 void manual_release(R (^block)(Args...)) noexcept {
-  detail::_Block_release((const void*)block);
+  detail::_Block_release(BLOCKARC_DETAIL_BRIDGE(const void*, block));
 }
 #endif
 
