@@ -17,7 +17,7 @@ TEST_CASE("a read source reports the bytes available, and then the end") {
     const mailbox<std::string> texts;
     source.on_event([texts, source, in = both.in](std::uint64_t count) {
       if (count == 0) source.cancel();
-      texts.put(get(in, count));
+      texts.put(get(in, static_cast<std::size_t>(count)));
     });
     source.activate();
     put(both.out, "hello");
@@ -51,7 +51,9 @@ TEST_CASE("a suspended read source reports what has gathered when it is resumed"
   const ends both;
   const io::read_source source{dispatch::queue::serial(), both.in};
   const mailbox<std::string> texts;
-  source.on_event([texts, in = both.in](std::uint64_t count) { texts.put(get(in, count)); });
+  source.on_event([texts, in = both.in](std::uint64_t count) {
+    texts.put(get(in, static_cast<std::size_t>(count)));
+  });
   source.suspend();
   source.activate();
   put(both.out, "ab");
@@ -179,7 +181,9 @@ TEST_CASE("a read and a write source share a socket while either is made again a
   const auto queue = dispatch::queue::serial();
   const mailbox<std::string> texts;
   const io::read_source reader{queue, both.in};
-  reader.on_event([texts, in = both.in](std::uint64_t count) { texts.put(get(in, count)); });
+  reader.on_event([texts, in = both.in](std::uint64_t count) {
+    texts.put(get(in, static_cast<std::size_t>(count)));
+  });
   reader.activate();
   for (int round = 0; round < 200; ++round) {
     CHECK(first_event(io::write_source{queue, both.in}) > 0);
