@@ -197,7 +197,7 @@ void check_start_is_retried(Deny deny) {
 void deny_threads(bool denied) {
   pthread_attr_t attributes;
   ::pthread_attr_init(&attributes);
-  ::pthread_attr_setstacksize(&attributes, denied ? SIZE_MAX / 4 + 1 : std::size_t{8} << 20);
+  ::pthread_attr_setstacksize(&attributes, denied ? SIZE_MAX / 16 * 15 : std::size_t{8} << 20);
   CHECK(::pthread_setattr_default_np(&attributes) == 0);
   ::pthread_attr_destroy(&attributes);
 }
