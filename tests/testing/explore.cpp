@@ -47,9 +47,11 @@ TEST_CASE("explore reports the first seed that fails, which replays") {
   CHECK(testing::explore(100, with_own_scheduler).failing_seed == seed);
 }
 
-TEST_CASE("explore finds an update that is lost between two syncs" * doctest::skip(one_stack)) {
+TEST_CASE("with overtaking, explore finds an update lost between two syncs" *
+          doctest::skip(one_stack)) {
   const auto increment_twice = [](bool atomically) {
-    return testing::explore(100, [=] {
+    return testing::explore(100, [=](scheduler& clock) {
+      clock.set_overtaking(true);
       const queue guard = queue::serial();
       int count = 0;
       queue::global().apply(2, [&](std::size_t) {

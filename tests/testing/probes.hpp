@@ -31,6 +31,7 @@ template <class Scenario>
 std::string log_of(std::uint64_t seed, Scenario scenario) {
   std::string log;
   scheduler clock{seed};
+  clock.set_overtaking(true);
   scenario(log);
   clock.run_until_idle();
   return log;
@@ -49,6 +50,7 @@ void for_each_seed(Test test, std::uint64_t seeds = 15) {
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     CAPTURE(seed);
     scheduler clock{seed};
+    clock.set_overtaking(true);
     test(clock);
   }
 }

@@ -8,6 +8,14 @@
 
 namespace blockarc::inline BLOCKARC_ABI {
 
+namespace detail {
+
+/// The tasks of a testing::scheduler share a thread, so the mutex would let them all in. The
+/// scheduler sets this, and is told before each lock and after each unlock on its thread.
+BLOCKARC_VISIBLE inline void (*monitor_hook)(const void* mutex, bool entering) = nullptr;
+
+}  // namespace detail
+
 /// `@synchronized`: locks the object, recursively, and keeps it alive for the scope. Null locks
 /// nothing. The scope must end on the thread where it began.
 class [[nodiscard]] synchronized {
@@ -15,6 +23,7 @@ class [[nodiscard]] synchronized {
   [[nodiscard]] explicit synchronized(detail::any_owner owner) : owner_(std::move(owner)) {
     if (!owner_) return;
     mutex_ = &mutex_of(owner_.get());
+    tell_simulator(true);
     mutex_->lock();
   }
   synchronized(const synchronized&) = delete;
@@ -26,9 +35,16 @@ class [[nodiscard]] synchronized {
       detail::fatal({"a synchronized scope ended on another thread than the one where it began"});
     }
     mutex_->unlock();
+    tell_simulator(false);
   }
 
  private:
+  void tell_simulator(bool entering) const {
+    if (thread_->simulated != nullptr && detail::monitor_hook != nullptr) [[unlikely]] {
+      detail::monitor_hook(mutex_, entering);
+    }
+  }
+
   // The object owns its mutex from first use until death.
   static std::recursive_mutex& mutex_of(const object* owner) {
     object* monitor = detail::find_attached(owner, detail::monitor_key).get();

@@ -101,8 +101,8 @@ class scheduler {
     simulation_.plan().thread_grace = detail::to_nanos(span);
   }
 
-  /// Whether other tasks may run at a sync, apply or semaphore wait that need not block. Default:
-  /// they may. Turn it off for code that holds a mutex across such a call.
+  /// Whether other tasks may run at a sync, apply or semaphore wait that need not block. That finds
+  /// more orders, but hangs code that holds a std::mutex across such a call. Default: they may not.
   void set_overtaking(bool allowed) {
     check_thread("set_overtaking");
     simulation_.set_overtaking(allowed);

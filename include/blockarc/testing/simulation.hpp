@@ -6,9 +6,11 @@
 // turn or an earlier wait is to end. Where there are no fibers, tasks do nest on the one stack.
 #pragma once
 
+#include <blockarc/arc/synchronized.hpp>
 #include <blockarc/dispatch/core/apply.hpp>
 #include <blockarc/testing/agenda.hpp>
 #include <blockarc/testing/futures.hpp>
+#include <blockarc/testing/monitors.hpp>
 
 #include <atomic>
 #include <cstddef>
@@ -32,6 +34,7 @@ class simulation final : public simulator {
     if (!runtime_.workers.simulate(this))
       refuse({"only one testing::scheduler can live at a time"});
     thread.simulated = this;
+    monitor_hook = pass_monitor;
     former_main_ = runtime_.main_thread.exchange(this_thread_number(), std::memory_order_relaxed);
     former_stop_ = runtime_.main_stop.exchange(stop_request::none, std::memory_order_relaxed);
     worker_number_ = runtime_.threads_numbered.fetch_add(1, std::memory_order_relaxed) + 1;
@@ -224,14 +227,34 @@ class simulation final : public simulator {
     return true;
   }
 
+  // The condition of run_until() belongs to no task, and cannot wait.
+  static void pass_monitor(const void* mutex, bool entering) {
+    simulation& owner = current();
+    if (owner.deciding_) return;
+    if (!entering) return owner.monitors_.leave(mutex);
+    const monitors::scope wanted{mutex, &owner.stacks_.current()};
+    const bool in_destructor =
+        this_thread().destruction_depth != 0 || std::uncaught_exceptions() != 0;
+    simulated_wait wait{
+        wait_purpose::event, !in_destructor, forever,
+        [](const void* subject) noexcept {
+          return current().monitors_.admits(*static_cast<const monitors::scope*>(subject));
+        },
+        &wanted};
+    owner.await(wait);
+    owner.monitors_.enter(wanted);
+  }
+
   // Not on a single stack, where the task that overtakes might wait for the one beneath it.
   void give_way(bool may_throw) {
-    if (!fiber::available || !overtaking_ || dropping() || deciding_) return;
+    if (!fiber::available || dropping() || deciding_) return;
     simulated_wait wait{wait_purpose::overtaking, may_throw};
     block(wait);
   }
 
-  void pause() override { give_way(true); }
+  void pause() override {
+    if (overtaking_) give_way(true);
+  }
 
   bool prolong_turn(bool optional) noexcept override {
     if (optional && choices_.candidate(2) == 0) return false;
@@ -287,6 +310,7 @@ class simulation final : public simulator {
   virtual_clock clock_;
   agenda agenda_{choices_, clock_};
   stacks stacks_{serve};
+  monitors monitors_;
   step handed_over_;  // To the spare stack that is being switched to.
 
   std::uint64_t worker_number_ = 0;
@@ -297,7 +321,7 @@ class simulation final : public simulator {
   std::string escaped_from_;
   const int exceptions_at_start_ = std::uncaught_exceptions();
   bool failed_ = false;
-  bool overtaking_ = true;
+  bool overtaking_ = false;
   bool deciding_ = false;
 };
 
