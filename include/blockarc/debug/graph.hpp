@@ -171,9 +171,14 @@ class graph_builder {
     for (const verdict& part : verdicts_) {
       if (part.owner != no_node) verdicts_[part.owner] = {part.label, part.owner};
     }
+    for (const edge& each : edges_) {
+      if (role_of(each.from) != role::part || role_of(each.to) != role::annex) continue;
+      verdicts_[each.to].owner = verdicts_[each.from].owner;
+    }
   }
 
   [[nodiscard]] bool is_reported(std::size_t index) const noexcept {
+    if (role_of(index) == role::annex) return false;
     if (role_of(index) == role::part) return verdicts_[index].owner == index;
     return role_of(index) != role::shared || verdicts_[index].has_handle;
   }

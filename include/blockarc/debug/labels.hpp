@@ -11,13 +11,14 @@
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// A worker may hold a dispatch object for a moment after the program is done with it. The last
-/// three roles keep that from looking like a leak.
+/// four roles keep that from looking like a leak.
 enum class role : unsigned char {
   plain,
   link,    ///< A block, a byref or an association: a cycle does not start there if it can help it.
   shared,  ///< Reported while the program has a handle to it.
   owner,   ///< Stands for the part that it owns, and takes its name.
   part,    ///< Never reported by itself.
+  annex,   ///< Has no name. If a part owns it, what it owns counts as that part's.
 };
 
 struct label {
@@ -55,6 +56,23 @@ inline label label_for(std::string type, const char* file, unsigned line) {
       {"buffer_leaf", "io::data", role::plain},
       {"container_leaf", "io::data", role::plain},
       {"foreign_leaf", "io::data", role::plain},
+      {"block_work", "dispatch_block_t", role::link},
+      {"destroyed_specific", "queue-specific value", role::link},
+      {"dispatch_io_s", "dispatch_io_t", role::plain},
+      {"dispatch_source_s", {}, role::annex},
+      {"dispatch_queue_s", {}, role::annex},
+      {"dispatch_queue_attr_s", {}, role::annex},
+      {"dispatch_group_s", {}, role::annex},
+      {"dispatch_semaphore_s", {}, role::annex},
+      {"dispatch_data_s", {}, role::annex},
+      {"block_work*", {}, role::annex},
+      {"tally", {}, role::annex},
+      {"pending_once", {}, role::annex},
+      {"io_route", {}, role::annex},
+      {"io_courier", {}, role::annex},
+      {"descriptor_hold", {}, role::annex},
+      {"shared_descriptor", {}, role::annex},
+      {"shared_descriptor::table", {}, role::annex},
   };
   constexpr std::string_view ours = "blockarc::detail::";
   if (type.starts_with(ours)) {

@@ -142,6 +142,17 @@ inline void record_site(const object* body, const site& made_at) noexcept {
   }
 }
 
+inline object_record* take_object(const void* allocation) noexcept {
+  ledger::page& page = this_ledger().page_for(address_of(allocation));
+  const spin_guard guard{page.lock};
+  return page.objects.take(address_of(allocation));
+}
+
+/// For an object that is the library's own, although its type does not say so.
+inline void omit_from_reports(const void* allocation) noexcept {
+  std::free(take_object(allocation));
+}
+
 inline handle_record* take_handle(const void* handle) noexcept {
   ledger::page& page = this_ledger().page_for(address_of(handle));
   const spin_guard guard{page.lock};

@@ -75,12 +75,7 @@ inline object_record* admit_zombie(object_record* zombie) noexcept {
 
 /// Strikes a dead object from the ledger. False if the caller is to free it after all.
 inline bool quarantine(void* allocation) noexcept {
-  object_record* record = nullptr;
-  {
-    ledger::page& page = this_ledger().page_for(address_of(allocation));
-    const spin_guard guard{page.lock};
-    record = page.objects.take(address_of(allocation));
-  }
+  object_record* record = take_object(allocation);
   if (record == nullptr || !keeps_zombies() || weight_of(*record) > quarantine_limit) {
     std::free(record);
     return false;

@@ -75,10 +75,17 @@ using lent_data = std::unique_ptr<dispatch_data_s, reference_releaser>;
 template <disposal Meaning, class BlockType>
 BlockType destructor_constant() {
   // Never destroyed, so that it can be used during exit.
-  static const auto* const constant = new BlockType(block_for(
-      make<block_work>([] { fatal({"a DISPATCH_DATA_DESTRUCTOR constant cannot be called"}); },
-                       false, Meaning),
-      std::type_identity<BlockType>{}));
+  static const auto* const constant = [] {
+    const auto work = make<block_work>(
+        [] { fatal({"a DISPATCH_DATA_DESTRUCTOR constant cannot be called"}); }, false, Meaning);
+    const auto* made = new BlockType(block_for(work, std::type_identity<BlockType>{}));
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+    omit_from_reports(work.get());
+    omit_from_reports(work->first_run.get());
+    if constexpr (std::is_class_v<BlockType>) omit_from_reports(peek<Block<void()>>(*made));
+#endif
+    return made;
+  }();
   return *constant;
 }
 

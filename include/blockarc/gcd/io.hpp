@@ -154,8 +154,8 @@ inline void dispatch_io_set_interval(dispatch_io_t channel, std::uint64_t interv
   const auto control = detail::required(channel, __func__).basis().control;
   const int descriptor = control ? control->opened_number() : -1;
   auto made = channel->random() ? io::channel::random(descriptor) : io::channel::stream(descriptor);
-  detail::attached<id>(detail::handle_access::state(made).state.get(),
-                       detail::key_number(detail::c_key::name), control);
+  detail::attached<detail::descriptor_hold>(detail::handle_access::state(made).state.get(),
+                                            detail::key_number(detail::c_key::name), control);
   return made;
 }
 

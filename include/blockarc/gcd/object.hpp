@@ -104,8 +104,15 @@ class state_name : public dispatch_object_s {
   State& state;
 
  private:
-  void hold() noexcept override { retain_object(&state); }
-  void let_go() noexcept override { release_object(&state); }
+  // To a leak report, the C references are a handle.
+  void hold() noexcept override {
+    retain_object(&state);
+    BLOCKARC_DIAGNOSE(record_handle(this, &state, origin::handle);)
+  }
+  void let_go() noexcept override {
+    BLOCKARC_DIAGNOSE(forget_handle_at(this);)
+    release_object(&state);
+  }
 };
 
 /// The name of `state`, with a new C reference.

@@ -1,8 +1,9 @@
 // dispatch_once, whose predicate is a plain integer.
 //
-//   0 --first call--> the address of a once_flag, which it has a count of --function returns--> -1
+//   0 --first call--> the address of a once_flag --function returns--> -1
 //
-// It changes under its stripe's lock, so that a caller can count the flag before it goes.
+// It changes under its stripe's lock, so that a caller can count the flag before it goes. It is 0
+// again if every caller has left with an exception.
 #pragma once
 
 #include <blockarc/dispatch/once.hpp>
@@ -10,6 +11,7 @@
 
 #include <atomic>
 #include <concepts>
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 
@@ -31,12 +33,14 @@ inline std::atomic<std::intptr_t>& atomically(std::intptr_t& word) noexcept {
 }
 #endif
 
+struct pending_once final : object {
+  dispatch::once_flag flag;
+  std::size_t callers = 0;  // Under the predicate's lock. Each has a count.
+};
+
 BLOCKARC_COLD inline void run_once(std::intptr_t& predicate, function_ref<> body) {
-  struct pending_once final : object {
-    dispatch::once_flag flag;
-  };
   spin_lock& lock = stripe_for(&predicate).lock;
-  strong<pending_once> fresh = make<pending_once>();
+  const strong<pending_once> fresh = make<pending_once>();
   strong<pending_once> pending;
   {
     const spin_guard guard{lock};
@@ -46,22 +50,24 @@ BLOCKARC_COLD inline void run_once(std::intptr_t& predicate, function_ref<> body
       fatal({"a dispatch_once_t must start as zero"});
     }
     pending = seen != 0 ? pointer_at<pending_once>(static_cast<std::uintptr_t>(seen)) : fresh.get();
-    if (seen == 0) {
-      const std::uintptr_t address = address_of(detail::detach(std::move(fresh)));
-      atomically(predicate).store(static_cast<std::intptr_t>(address), std::memory_order_relaxed);
-    }
+    ++pending->callers;
+    atomically(predicate).store(static_cast<std::intptr_t>(address_of(pending.get())),
+                                std::memory_order_relaxed);
   }
+  scope_exit give_up{[&] {
+    const spin_guard guard{lock};
+    // A caller that has succeeded stays counted.
+    if (--pending->callers == 0) atomically(predicate).store(0, std::memory_order_relaxed);
+  }};
   or_abort([&] {
     dispatch::once(pending->flag, [&] {
       body();
-      {
-        const spin_guard guard{lock};
-        // Pairs with the load in dispatch_once().
-        atomically(predicate).store(once_done, std::memory_order_release);
-      }
-      release_object(pending.get());
+      const spin_guard guard{lock};
+      // Pairs with the load in dispatch_once().
+      atomically(predicate).store(once_done, std::memory_order_release);
     });
   });
+  give_up.dismiss();
 }
 
 }  // namespace detail

@@ -27,16 +27,22 @@ inline constexpr dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER -
 
 namespace detail {
 
-inline deadline decode_time(std::uint64_t when) noexcept {
+/// Under a testing::scheduler both clocks read its time, which no real reading can be taken for.
+inline deadline now_on(clock_kind clock) noexcept {
+  return {clock_now(this_thread().simulated != nullptr ? clock_kind::simulated : clock), clock};
+}
+
+/// On the steady or the wall clock, also in a simulation.
+inline deadline point_of(std::uint64_t when) noexcept {
   if (when == DISPATCH_TIME_FOREVER) return {};
-  if (when == DISPATCH_TIME_NOW) return {clock_now()};
-  if (when == gcd::names::DISPATCH_WALLTIME_NOW) {
-    return {clock_now(clock_kind::wall), clock_kind::wall};
-  }
+  if (when == DISPATCH_TIME_NOW) return now_on(clock_kind::steady);
+  if (when == gcd::names::DISPATCH_WALLTIME_NOW) return now_on(clock_kind::wall);
   if (when <= forever) return {static_cast<nanos>(when)};
   const std::uint64_t since_epoch = 0 - when;
   return {since_epoch < forever ? static_cast<nanos>(since_epoch) : forever, clock_kind::wall};
 }
+
+inline deadline decode_time(std::uint64_t when) noexcept { return user_deadline(point_of(when)); }
 
 /// For a wait, which need not read the clock to know that "now" has passed.
 inline deadline decode_timeout(std::uint64_t when) noexcept {
@@ -47,7 +53,7 @@ inline deadline decode_timeout(std::uint64_t when) noexcept {
 constexpr std::uint64_t encode_time(clock_kind clock, nanos base, nanos delta) noexcept {
   if (base == forever || (delta > 0 && base >= forever - delta)) return DISPATCH_TIME_FOREVER;
   const nanos at = base < 0 && delta < 0 ? 0 : base + delta;
-  if (clock == clock_kind::steady) return at > 1 ? static_cast<std::uint64_t>(at) : 1;
+  if (clock != clock_kind::wall) return at > 1 ? static_cast<std::uint64_t>(at) : 1;
   return at > 2 ? 0 - static_cast<std::uint64_t>(at) : gcd::names::DISPATCH_WALLTIME_NOW;
 }
 
@@ -73,7 +79,7 @@ namespace names {
 
 /// `delta` nanoseconds after `when`, on the same clock. Overflow gives DISPATCH_TIME_FOREVER.
 inline dispatch_time_t dispatch_time(dispatch_time_t when, std::int64_t delta) {
-  const detail::deadline base = detail::decode_time(when);
+  const detail::deadline base = detail::point_of(when);
   return detail::encode_time(base.clock, base.at, delta);
 }
 

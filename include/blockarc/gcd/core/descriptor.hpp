@@ -233,4 +233,11 @@ class shared_descriptor final : public object {
   int open_error_ = 0;
 };
 
+/// Attached to a C++ channel that was made from a C one.
+struct descriptor_hold {
+  explicit descriptor_hold(id held) noexcept : control(std::move(held)) {}
+
+  const id control;
+};
+
 }  // namespace blockarc::inline BLOCKARC_ABI::detail

@@ -80,13 +80,14 @@ class dispatch_source_s final : public pausable_name {
         handler || (plan.kind != source_kind::read && plan.kind != source_kind::write);
     on_event_.exchange(std::move(handler));
     if (!listens) return state.set_event_handler(nullptr);
-    state.set_event_handler([this](std::uint64_t value) { deliver_event(value); });
+    state.set_event_handler(
+        unlisted<void(std::uint64_t)>([this](std::uint64_t value) { deliver_event(value); }));
   }
 
   void set_cancel_handler(Block<void()> handler) {
     const strong<source_state> alive = &state;
     on_cancel_.exchange(std::move(handler));
-    state.set_cancel_handler([this] { deliver_cancellation(); });
+    state.set_cancel_handler(unlisted<void()>([this] { deliver_cancellation(); }));
   }
 
   void set_registration_handler(Block<void()> handler) {

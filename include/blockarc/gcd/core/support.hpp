@@ -13,11 +13,15 @@
 namespace blockarc::inline BLOCKARC_ABI::detail {
 
 /// Calls `body`. C callers expect no exception, so what the library refuses ends the process.
+/// But a testing::scheduler needs its deadlock_error, to fail a seed and to unwind a task.
 template <class Body>
 decltype(auto) or_abort(Body&& body) {
 #if BLOCKARC_DETAIL_EXCEPTIONS
   try {
     return body();
+  } catch (const dispatch::deadlock_error& error) {
+    if (this_thread().simulated != nullptr) throw;
+    fatal({error.what()});
   } catch (const usage_error& error) {
     fatal({error.what()});
   }
@@ -64,6 +68,13 @@ template <class F>
 void call_as_target(const F& f) {
   const frame_scope visible{*this_thread().innermost_frame->target};
   f();
+}
+
+/// Keeps a block that owns nothing of the program's out of leak reports.
+template <class Signature>
+Block<Signature> unlisted(Block<Signature> block) noexcept {
+  BLOCKARC_DIAGNOSE(omit_from_reports(detail::peek(block));)
+  return block;
 }
 
 /// A count that never goes below zero. It orders nothing.
