@@ -28,6 +28,17 @@ TEST_CASE("after runs at its deadline exactly, and idling does not move the cloc
   CHECK(clock.now() == start + 2h);
 }
 
+TEST_CASE("a timer with a leeway ticks at its deadline exactly") {
+  scheduler clock{1};
+  const dispatch::timer_source timer{queue::serial()};
+  int ticks = 0;
+  timer.on_event([&] { ++ticks; });
+  timer.set(1s + 1ns, 1s, 100ms);
+  timer.activate();
+  clock.advance(1s + 1ns);
+  CHECK(ticks == 1);
+}
+
 TEST_CASE("every scheduler starts at the same time, which never goes back") {
   const auto start = scheduler{1}.now();
   scheduler clock{2};

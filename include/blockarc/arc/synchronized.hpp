@@ -8,14 +8,6 @@
 
 namespace blockarc::inline BLOCKARC_ABI {
 
-namespace detail {
-
-/// The tasks of a testing::scheduler share a thread, so the mutex would let them all in. The
-/// scheduler sets this, and is told before each lock and after each unlock on its thread.
-BLOCKARC_VISIBLE inline void (*monitor_hook)(const void* mutex, bool entering) = nullptr;
-
-}  // namespace detail
-
 /// `@synchronized`: locks the object, recursively, and keeps it alive for the scope. Null locks
 /// nothing. The scope must end on the thread where it began.
 class [[nodiscard]] synchronized {
@@ -39,10 +31,9 @@ class [[nodiscard]] synchronized {
   }
 
  private:
+  // The tasks of a testing::scheduler share a thread, so the mutex alone would let them all in.
   void tell_simulator(bool entering) const {
-    if (thread_->simulated != nullptr && detail::monitor_hook != nullptr) [[unlikely]] {
-      detail::monitor_hook(mutex_, entering);
-    }
+    if (thread_->on_monitor != nullptr) thread_->on_monitor(mutex_, entering);
   }
 
   // The object owns its mutex from first use until death.

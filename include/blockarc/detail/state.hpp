@@ -98,6 +98,9 @@ struct thread_state {
   plain_vector<pool_entry> autoreleased;
   autorelease_pool* innermost_pool = nullptr;
 
+  // arc/synchronized.hpp: a testing::scheduler hears before each lock and after each unlock.
+  void (*on_monitor)(const void* mutex, bool entering) = nullptr;
+
   // detail/cache.hpp
   void* bins[cache_bin_count] = {};  // The spare allocations of each size, linked.
   std::size_t cache_room = 0;        // In bytes.

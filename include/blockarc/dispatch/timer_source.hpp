@@ -29,6 +29,8 @@ class timer_state : public source_state, timer_entry {
     next_ = ancient ? deadline{clock_now(first.clock), first.clock} : first;
     interval_ = interval != 0 ? interval : forever;
     const nanos most = interval_ < 128 * millisecond ? interval_ / 2 : 64 * millisecond;
+    // Leeway saves wake-ups, which a virtual clock does not have.
+    if (first.clock == clock_kind::simulated) leeway = 0;
     const nanos slack = leeway < most ? leeway : most;
     grain_ = slack != 0 ? static_cast<nanos>(std::bit_floor(static_cast<std::uint64_t>(slack))) : 1;
     arm();

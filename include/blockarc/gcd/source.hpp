@@ -132,8 +132,6 @@ inline void dispatch_source_set_timer(dispatch_source_t source, dispatch_time_t 
   if (detail::required(source, __func__).plan.kind != detail::source_kind::timer) {
     detail::fatal({__func__, " needs a timer source"});
   }
-  // Leeway saves wake-ups, which a virtual clock does not have.
-  if (detail::this_thread().simulated != nullptr) leeway = 0;
   detail::or_abort([&] {
     static_cast<detail::timer_state&>(source->state)
         .set(detail::decode_time(start), interval != 0 ? detail::clamped_nanos(interval) : 1,

@@ -34,7 +34,7 @@ class simulation final : public simulator {
     if (!runtime_.workers.simulate(this))
       refuse({"only one testing::scheduler can live at a time"});
     thread.simulated = this;
-    monitor_hook = pass_monitor;
+    thread.on_monitor = pass_monitor;
     former_main_ = runtime_.main_thread.exchange(this_thread_number(), std::memory_order_relaxed);
     former_stop_ = runtime_.main_stop.exchange(stop_request::none, std::memory_order_relaxed);
     worker_number_ = runtime_.threads_numbered.fetch_add(1, std::memory_order_relaxed) + 1;
@@ -63,6 +63,7 @@ class simulation final : public simulator {
     leave_to_pool();
     stacks_.close();
     this_thread().simulated = nullptr;
+    this_thread().on_monitor = nullptr;
     if (escaped_ && !failed) {
       attempt([&] { std::rethrow_exception(escaped_); }, [&] { report_exception(escaped_from_); });
     }
