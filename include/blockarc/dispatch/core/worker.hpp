@@ -154,10 +154,10 @@ BLOCKARC_NOINLINE inline bool pool::rest(worker& me) noexcept {
   me.next_spare = std::exchange(idle_, &me);
   staff_and_unlock();
   for (deadline until = deadline::in(2000 * millisecond);; until = {}) {
-    me.wakeup.park(until);
+    const bool woken = me.wakeup.park(until);
     lock_.lock();
     if (me.state != activity::idle) {
-      me.wakeup.park({0});  // Takes a notice that came just after the time ran out.
+      if (!woken) me.wakeup.park({0});  // Takes a notice that came just after the time ran out.
       return true;
     }
     // Work that was accepted may still arrive, and only the monitor would retry a failed start.
