@@ -84,9 +84,9 @@ class Counter : public arc::object {
   void count(const fs::path& root, const arc::Block<void(Totals)>& completion) {
     const dispatch::group group;
     const arc::strong self{this};
-    const arc::byref<std::uintmax_t> files = 0U;
-    const arc::byref<std::uintmax_t> lines = 0U;
-    const arc::byref<std::uintmax_t> bytes = 0U;
+    const arc::byref<std::uintmax_t> files = 0;
+    const arc::byref<std::uintmax_t> lines = 0;
+    const arc::byref<std::uintmax_t> bytes = 0;
 
     const arc::Block<void(const fs::path&, std::error_code)> fail = [=](const fs::path& path,
                                                                         std::error_code error) {
