@@ -1,5 +1,6 @@
 // Sleeping until a word changes: a futex on Linux, and a table of condition variables elsewhere.
-// Neither orders memory, and a wait may return early. Waking an address whose word is gone is safe.
+// Callers order memory themselves, and a wait may return early. Waking an address whose word is
+// gone is safe.
 #pragma once
 
 #include <blockarc/detail/deadline.hpp>
@@ -28,8 +29,16 @@ using futex_word = std::atomic<std::uint32_t>;
 
 #if defined(__linux__) && !defined(BLOCKARC_DETAIL_NO_FUTEX)
 
+// The kernel is never given the word itself: by the time of a wake its memory may have gone, which
+// is harmless but an error to Valgrind. Threads sleep on a permanent counter, and on one of its 32
+// bits, that the word's address picks.
+inline futex_word& wake_counter(const futex_word* word) noexcept {
+  return stripe_for(word).wake_count;
+}
+
 inline void futex_call(const futex_word* word, int operation, std::uint32_t value,
                        deadline until) noexcept {
+  const std::uint32_t bit = 1U << (scatter(address_of(word)) >> (59 - stripe_bits) & 31);
   // The kernel's layout, which is not the C library's on every 32-bit system.
 #ifdef SYS_futex
   constexpr long call = SYS_futex;
@@ -47,17 +56,23 @@ inline void futex_call(const futex_word* word, int operation, std::uint32_t valu
   static constexpr field distant[2] = {(std::numeric_limits<field>::max)(), 0};
   const field* const no_limit = BLOCKARC_DETAIL_SANITIZED != 0 ? distant : nullptr;
   const int saved = errno;
-  ::syscall(call, word, operation | FUTEX_PRIVATE_FLAG, value, unlimited ? no_limit : when, nullptr,
-            FUTEX_BITSET_MATCH_ANY);
+  ::syscall(call, &wake_counter(word), operation | FUTEX_PRIVATE_FLAG, value,
+            unlimited ? no_limit : when, nullptr, bit);
   errno = saved;
 }
 
 inline void futex_wait(const futex_word& word, std::uint32_t expected, deadline until) noexcept {
   const int clock = until.clock == clock_kind::wall ? FUTEX_CLOCK_REALTIME : 0;
-  futex_call(&word, FUTEX_WAIT_BITSET | clock, expected, until);
+  // Pairs with futex_wake(): either the word is seen to have changed, or the count is an old one.
+  const std::uint32_t wakes = wake_counter(&word).load(std::memory_order_acquire);
+  if (word.load(std::memory_order_relaxed) != expected) return;
+  futex_call(&word, FUTEX_WAIT_BITSET | clock, wakes, until);
 }
 
-inline void futex_wake(const futex_word* word) noexcept { futex_call(word, FUTEX_WAKE, 1, {}); }
+inline void futex_wake(const futex_word* word) noexcept {
+  wake_counter(word).fetch_add(1, std::memory_order_release);
+  futex_call(word, FUTEX_WAKE_BITSET, INT32_MAX, {});
+}
 
 #else
 
