@@ -73,22 +73,27 @@ TEST_CASE("a child may return from the handler of a source that forked it") {
 }
 
 #if defined(__linux__) && !BLOCKARC_DETAIL_SANITIZED  // The sanitizers have threads of their own.
+/// Goes up by one for each thread, an emulator's own included.
+nlink_t thread_links() {
+  struct stat threads{};
+  ::stat("/proc/self/task", &threads);
+  return threads.st_nlink;
+}
+
 void fork_in_channel_handler() {
+  nlink_t at_fork = 0;
   const ends both;
   pid_t child = -1;
   const auto channel = io::channel::stream(both.in);
   channel.read(2, dispatch::queue::main(), [&](bool done, auto, auto) {
     if (!done) child = ::fork();
+    at_fork = thread_links();
     dispatch::stop_main();
   });
   put(both.out, "x");
   dispatch::run_main();
-  if (child == 0) {
-    // Had the channel been woken, it would have started a worker.
-    struct stat threads{};
-    ::stat("/proc/self/task", &threads);
-    ::_exit(threads.st_nlink == 3 ? 0 : 1);
-  }
+  // Had the channel been woken, it would have started a worker.
+  if (child == 0) ::_exit(at_fork != 0 && thread_links() == at_fork ? 0 : 1);
   CHECK(status_of(child) == 0);
   put(both.out, "y");
   dispatch::run_main();
