@@ -1,9 +1,10 @@
 # Runs a program of tests/lean. Without arguments it must succeed. With 0, 1, 2... it prints a regex
 # to stdout, commits that misuse, and must abort with a matching message; past the last, it exits 77.
 #
-#   cmake -DPROGRAM=file [-DEMULATOR=command] -P expect_aborts.cmake
+#   cmake -DPROGRAM=file [-DEMULATOR=command|argument|...] -P expect_aborts.cmake
 cmake_minimum_required(VERSION 3.21)
 
+string(REPLACE "|" ";" EMULATOR "${EMULATOR}")
 execute_process(COMMAND ${EMULATOR} "${PROGRAM}" TIMEOUT 60 COMMAND_ERROR_IS_FATAL ANY)
 
 set(index 0)

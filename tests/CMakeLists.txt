@@ -65,6 +65,7 @@ add_subdirectory(native)
 include(gcd/variants.cmake)
 
 if(NOT MSVC)
+  string(REPLACE ";" "|" emulator "${CMAKE_CROSSCOMPILING_EMULATOR}")
   file(GLOB sources CONFIGURE_DEPENDS lean/*.cpp)
   foreach(source IN LISTS sources)
     cmake_path(GET source STEM name)
@@ -72,7 +73,7 @@ if(NOT MSVC)
     target_link_libraries(lean_${name} PRIVATE blockarc::blockarc)
     target_compile_options(lean_${name} PRIVATE -fno-exceptions -fno-rtti)
     add_labelled_test(lean lean.${name} "${CMAKE_COMMAND}" -DPROGRAM=$<TARGET_FILE:lean_${name}>
-      "-DEMULATOR=${CMAKE_CROSSCOMPILING_EMULATOR}" -P "${scripts}/expect_aborts.cmake")
+      "-DEMULATOR=${emulator}" -P "${scripts}/expect_aborts.cmake")
   endforeach()
 
   separate_arguments(flags NATIVE_COMMAND "${CMAKE_CXX_COMPILER_ARG1} ${CMAKE_CXX_FLAGS}")
