@@ -14,8 +14,10 @@ class [[nodiscard]] synchronized {
  public:
   [[nodiscard]] explicit synchronized(detail::any_owner owner) : owner_(std::move(owner)) {
     if (!owner_) return;
-    mutex_ = &mutex_of(owner_.get());
-    tell_simulator(true);
+    std::recursive_mutex& mutex = mutex_of(owner_.get());
+    // The tasks of a testing::scheduler share a thread, so the mutex alone would let them all in.
+    if (thread_->on_monitor != nullptr && !thread_->on_monitor(&mutex, true)) return;
+    mutex_ = &mutex;
     mutex_->lock();
   }
   synchronized(const synchronized&) = delete;
@@ -27,15 +29,10 @@ class [[nodiscard]] synchronized {
       detail::fatal({"a synchronized scope ended on another thread than the one where it began"});
     }
     mutex_->unlock();
-    tell_simulator(false);
+    if (thread_->on_monitor != nullptr) thread_->on_monitor(mutex_, false);
   }
 
  private:
-  // The tasks of a testing::scheduler share a thread, so the mutex alone would let them all in.
-  void tell_simulator(bool entering) const {
-    if (thread_->on_monitor != nullptr) thread_->on_monitor(mutex_, entering);
-  }
-
   // The object owns its mutex from first use until death.
   static std::recursive_mutex& mutex_of(const object* owner) {
     object* monitor = detail::find_attached(owner, detail::monitor_key).get();

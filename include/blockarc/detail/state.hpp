@@ -100,7 +100,8 @@ struct thread_state {
   autorelease_pool* innermost_pool = nullptr;
 
   // arc/synchronized.hpp: a testing::scheduler hears before each lock and after each unlock.
-  void (*on_monitor)(const void* mutex, bool entering) = nullptr;
+  // It answers whether the mutex is to be locked.
+  bool (*on_monitor)(const void* mutex, bool entering) = nullptr;
 
   // detail/cache.hpp
   void* bins[cache_bin_count] = {};  // The spare allocations of each size, linked.

@@ -228,11 +228,15 @@ class simulation final : public simulator {
     return true;
   }
 
-  // The condition of run_until() belongs to no task, and cannot wait.
-  static void pass_monitor(const void* mutex, bool entering) {
+  // The condition of run_until() belongs to no task, and cannot wait. If a paused task has the
+  // mutex, that keeps other threads out for the condition too, which must then leave it alone.
+  static bool pass_monitor(const void* mutex, bool entering) {
     simulation& owner = current();
-    if (owner.deciding_) return;
-    if (!entering) return owner.monitors_.leave(mutex);
+    if (owner.deciding_) return owner.monitors_.admits({mutex, nullptr});
+    if (!entering) {
+      owner.monitors_.leave(mutex);
+      return false;
+    }
     const monitors::scope wanted{mutex, &owner.stacks_.current()};
     const bool in_destructor =
         this_thread().destruction_depth != 0 || std::uncaught_exceptions() != 0;
@@ -244,6 +248,7 @@ class simulation final : public simulator {
         &wanted};
     owner.await(wait);
     owner.monitors_.enter(wanted);
+    return true;
   }
 
   // Not on a single stack, where the task that overtakes might wait for the one beneath it.
