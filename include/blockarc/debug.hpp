@@ -8,9 +8,13 @@
 #include <blockarc/debug/leaks.hpp>
 #include <blockarc/debug/visitor.hpp>
 
-namespace blockarc::inline BLOCKARC_ABI::debug {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace debug {
 
 /// Whether this build records objects. If not, every query throws usage_error.
 inline constexpr bool enabled = BLOCKARC_DETAIL_DIAGNOSTICS != 0;
 
-}  // namespace blockarc::inline BLOCKARC_ABI::debug
+}  // namespace debug
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 using any_owner = strong<const object>;
@@ -124,4 +125,5 @@ bool remove_associated(const detail::any_owner& owner, const association_key<V>&
   return owner && detail::take_attached(owner.get(), number_of(key));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

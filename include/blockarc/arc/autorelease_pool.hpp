@@ -8,7 +8,8 @@
 #include <iosfwd>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct pool_entry {
@@ -125,4 +126,5 @@ class autorelease_pool {
   std::size_t mark_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

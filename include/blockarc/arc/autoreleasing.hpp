@@ -8,7 +8,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Valid until the pool that was current when it got its value is drained. A value from another
 /// kind of pointer is retained and put in that pool; one from another `autoreleasing` is not.
@@ -100,7 +101,8 @@ template <class T>
   return detail::write_back<T>(variable);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 template <class T>
 struct std::hash<blockarc::autoreleasing<T>> {

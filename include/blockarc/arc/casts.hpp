@@ -8,7 +8,8 @@
 #include <cstdint>
 #include <type_traits>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 template <class>
@@ -109,4 +110,5 @@ auto bridge_transfer(void* context) noexcept {
   return detail::referent<T>::take_over(static_cast<object*>(context));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

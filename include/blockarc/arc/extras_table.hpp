@@ -6,7 +6,9 @@
 
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct attachment {
   std::uintptr_t key;
@@ -37,4 +39,6 @@ inline void discard_extras(const object* owner) noexcept {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

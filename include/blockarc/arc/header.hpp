@@ -26,7 +26,9 @@
 #include <atomic>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail::header {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail::header {
 
 using word = std::atomic<std::uint64_t>;
 
@@ -52,4 +54,6 @@ constexpr std::uint64_t as_dying(std::uint64_t bits) noexcept {
   return (bits & (class_mask | has_extras)) | dying | one;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail::header
+}  // namespace detail::header
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

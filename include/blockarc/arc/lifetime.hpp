@@ -18,7 +18,9 @@
 #include <blockarc/debug/zombies.hpp>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline constexpr unsigned max_destruction_depth = 64;
 
@@ -228,4 +230,6 @@ inline void release_object(const object* target) noexcept {
   release_shared(owned);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -10,7 +10,9 @@
 #include <cstring>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline void cut(char* from, const char* to) noexcept {
   std::memmove(from, to, std::strlen(to) + 1);
@@ -96,4 +98,6 @@ BLOCKARC_COLD std::string name_of(const Polymorphic& value, const char* hint = n
   return tidy_name(type_name(value, hint).data());
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

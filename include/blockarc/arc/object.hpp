@@ -11,7 +11,8 @@
 #include <cstdint>
 #include <new>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace detail {
 inline header::word& header_of(const object* target) noexcept;
@@ -94,4 +95,5 @@ BLOCKARC_NO_VPTR_CHECK inline detail::header::word& detail::header_of(
   return target->header_;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

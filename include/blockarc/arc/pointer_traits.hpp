@@ -12,7 +12,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 template <class T>
@@ -240,4 +241,5 @@ auto operator<<(std::basic_ostream<Char, Traits>& stream, const P& pointer)
   return stream << static_cast<const void*>(detail::peek(detail::pinned(pointer)));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -10,7 +10,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// A strong variable that many threads may load and store at once. A load owns what it returns,
 /// and a replaced value is released with no lock held.
@@ -156,4 +157,5 @@ template <class T>
 struct pointer_traits<copied<T>> : direct_pointer_traits<T> {};
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

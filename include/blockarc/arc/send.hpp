@@ -9,7 +9,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 template <class F, class T, class... Args>
@@ -65,4 +66,5 @@ template <detail::pointer P, class F>
   return {receiver, detail::own_if_native(std::forward<F>(f))};
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

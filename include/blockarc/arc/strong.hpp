@@ -9,7 +9,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Owns one count of an object, or is null. One word. Different variables may be used from
 /// different threads; to share one variable, see atomic_strong.
@@ -147,7 +148,8 @@ template <class T, class... Args>
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 template <class T>
 struct std::hash<blockarc::strong<T>> {

@@ -6,7 +6,8 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// `@synchronized`: locks the object, recursively, and keeps it alive for the scope. Null locks
 /// nothing. The scope must end on the thread where it began.
@@ -51,4 +52,5 @@ class [[nodiscard]] synchronized {
   const detail::thread_state* thread_ = &detail::this_thread();
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

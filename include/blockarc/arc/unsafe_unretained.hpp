@@ -5,7 +5,8 @@
 
 #include <cstddef>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// A plain, trivially copyable pointer that converts to and from the other kinds. It dangles once
 /// the object has died.
@@ -49,7 +50,8 @@ unsafe_unretained(const P&) -> unsafe_unretained<detail::element_t<P>>;
 template <class T>
 struct detail::pointer_traits<unsafe_unretained<T>> : detail::direct_pointer_traits<T> {};
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 template <class T>
 struct std::hash<blockarc::unsafe_unretained<T>> {

@@ -7,7 +7,8 @@
 #include <cstddef>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Refers to an object without owning it or keeping its memory. It reads null from the moment the
 /// last strong reference goes. One word. One variable may be loaded and stored from many threads
@@ -114,4 +115,5 @@ struct detail::pointer_traits<weak<T>> {
   static T* retained(const weak<T>& pointer) { return detail::detach(pointer.lock()); }
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

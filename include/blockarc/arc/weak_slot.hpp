@@ -13,7 +13,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// If the slot holds an object, calls `action(stripe, object)` with that stripe locked.
 template <class Action>
@@ -119,4 +121,6 @@ inline void move_weak(weak_slot& slot, weak_slot& source) noexcept {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -11,7 +11,9 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// The storage of a weak variable.
 using weak_slot = std::atomic<object*>;
@@ -140,4 +142,6 @@ inline void zero_weak_variables(stripe& home, const object* target) noexcept {
   if (home.weak.size() != 0) zero_filed(home, target);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -10,7 +10,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct reference_source {
@@ -164,7 +165,8 @@ struct referent<Block<R(Args...)>> {
 };
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 template <class Signature>
 struct std::hash<blockarc::Block<Signature>> {

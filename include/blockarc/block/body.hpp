@@ -10,7 +10,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Where a block's closure or a byref's cell is.
 enum class storage : unsigned char { heap, global, stack };
@@ -104,4 +105,5 @@ class block_word {
 };
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -23,7 +23,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// A variable that blocks share with the frame that declared it. Capture it by value.
 ///
@@ -355,4 +356,5 @@ auto send(const byref<P>& receiver, F&& f, Args&&... args) {
   return blockarc::send(*receiver, std::forward<F>(f), std::forward<Args>(args)...);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

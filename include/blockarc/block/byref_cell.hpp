@@ -11,7 +11,9 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 // Types that move without running user code, and hand out no reference that outlives a statement.
 // Any other starts on the heap, or `v->push_back([v] {})` would write to a cell that has moved.
@@ -75,4 +77,6 @@ void release_cell(byref_cell<T>* cell) noexcept {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

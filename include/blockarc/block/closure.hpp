@@ -8,7 +8,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 template <class Signature>
 class Block;
@@ -107,4 +108,5 @@ template <class F>
 using signature_t = typename decltype(detail::signature_of(std::declval<kept_t<F>>()))::type;
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

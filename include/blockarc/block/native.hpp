@@ -11,7 +11,8 @@
 
 #if defined(__BLOCKS__)
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Owns a native block, as a `__strong` variable does under ARC: a literal is copied to the heap,
 /// and copies share it. Nullable, and compared by identity. Thread safety is that of strong.
@@ -93,6 +94,7 @@ template <int&... ExplicitArgumentBarrier, class F>
   return blockarc::to_native<detail::signature_t<F>>(std::forward<F>(f));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 #endif

@@ -11,7 +11,8 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// A literal seen under one signature: a body that borrows the closure, and a Block for that body.
@@ -132,4 +133,5 @@ struct stack_block {
 template <class F>
 stack_block(F) -> stack_block<F>;
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

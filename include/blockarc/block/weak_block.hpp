@@ -6,7 +6,8 @@
 
 #include <cstddef>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// Null once the last Block that shares the closure has gone; never, for a global block. Thread
 /// safety is that of weak.
@@ -43,4 +44,5 @@ class weak_block {
   weak<object> body_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -10,7 +10,8 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace debug {
 
 /// One object of a cycle.
@@ -124,4 +125,5 @@ inline void write_dot(std::ostream& stream) {
 }
 
 }  // namespace debug
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

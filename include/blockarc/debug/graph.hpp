@@ -11,7 +11,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline constexpr std::size_t no_node = ~std::size_t{0};
 
@@ -218,4 +220,6 @@ inline ownership_graph current_graph(hooks wanted) {
   return graph_builder{take_snapshot(wanted)}.build();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,9 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// A worker may hold a dispatch object for a moment after the program is done with it. The last
 /// four roles keep that from looking like a leak.
@@ -96,4 +98,6 @@ inline std::string caption(const std::string& type, const std::string& location)
   return location.empty() ? type : type + " (" + location + ')';
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

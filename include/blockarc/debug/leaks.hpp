@@ -12,7 +12,8 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace debug {
 
 /// The live objects of one type; or the live blocks that were made in one place.
@@ -95,4 +96,5 @@ class leak_scope {
 };
 
 }  // namespace debug
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

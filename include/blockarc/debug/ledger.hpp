@@ -21,7 +21,8 @@
 #include <pthread.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 class object;
 
@@ -161,4 +162,5 @@ struct ledger {
 };
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

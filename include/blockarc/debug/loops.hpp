@@ -16,7 +16,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class loop_search {
  public:
@@ -121,4 +123,6 @@ class loop_search {
   std::size_t clock_ = 0;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -23,7 +23,9 @@
 #include <source_location>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 #ifdef __cpp_lib_source_location
 using site = std::source_location;
@@ -212,6 +214,8 @@ BLOCKARC_COLD inline void warn_of_missing_pool(const object& target, const char*
                name.c_str());
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 #endif

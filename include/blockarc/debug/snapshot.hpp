@@ -10,7 +10,9 @@
 #include <string>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct seen_object {
   std::uintptr_t allocation;
@@ -178,4 +180,6 @@ inline snapshot take_snapshot(hooks /*wanted*/) {
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

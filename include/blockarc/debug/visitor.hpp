@@ -8,7 +8,8 @@
 #include <memory>
 #include <type_traits>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace debug {
 class visitor;
@@ -75,4 +76,5 @@ class visitor {
 };
 
 }  // namespace debug
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -22,7 +22,9 @@
 #include <sanitizer/asan_interface.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline constexpr std::size_t quarantine_limit = std::size_t{8}
                                                 << 20;  // In bytes, records included.
@@ -118,6 +120,8 @@ check_alive(const void* address, const char* action) noexcept {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 #endif

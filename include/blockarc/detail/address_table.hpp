@@ -7,7 +7,9 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline std::uintptr_t address_of(const volatile void* pointer) noexcept {
   return reinterpret_cast<std::uintptr_t>(pointer);
@@ -132,4 +134,6 @@ class address_table {
   std::size_t size_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -12,7 +12,9 @@
 #include <cstring>
 #include <new>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// All that is needed to free an allocation, in six bits: 1 to 16 for the cached sizes, then one
 /// value for larger ones, then one for each extended alignment. Never 0.
@@ -105,4 +107,6 @@ inline void deallocate(void* memory, size_class kind) noexcept {
   deallocate_uncached(memory, kind);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,9 @@
 #include <cstdint>
 #include <ctime>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Negative if the system cannot tell.
 inline nanos cpu_time_of([[maybe_unused]] system_thread thread) noexcept {
@@ -59,4 +61,6 @@ class cpu_meter {
   nanos used_ = 0;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

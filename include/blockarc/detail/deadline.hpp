@@ -7,7 +7,9 @@
 #include <cstdint>
 #include <type_traits>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 using nanos = std::int64_t;
 inline constexpr nanos forever = INT64_MAX;
@@ -89,4 +91,6 @@ deadline to_deadline(std::chrono::time_point<Clock, Duration> point) {
 template <class T>
 concept moment = requires(const T& when) { detail::to_deadline(when); };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -11,7 +11,8 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 /// A call that was refused. The message names the cause, and all state is as it was.
 class BLOCKARC_VISIBLE usage_error : public std::logic_error {
@@ -83,4 +84,5 @@ class [[nodiscard]] scope_exit {
 };
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

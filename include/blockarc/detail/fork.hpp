@@ -11,7 +11,9 @@
 #include <pthread.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Calls `prepare` before each fork, and `parent` or `child` after it. Any may be null.
 inline void at_fork([[maybe_unused]] void (*prepare)(), [[maybe_unused]] void (*parent)(),
@@ -76,4 +78,6 @@ class fork_stamp {
   std::atomic<std::uint32_t> generation_{0};
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -5,7 +5,9 @@
 
 #include <type_traits>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 template <class... Args>
 class function_ref {
@@ -24,4 +26,6 @@ class function_ref {
   void (*call_)(const void*, Args...);
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

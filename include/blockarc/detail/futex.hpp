@@ -23,7 +23,9 @@
 #include <new>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 using futex_word = std::atomic<std::uint32_t>;
 
@@ -126,4 +128,6 @@ inline void futex_wake(const futex_word* word) noexcept {
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -23,7 +23,9 @@
 #define BLOCKARC_DETAIL_BRIDGE(type, value) (reinterpret_cast<type>(value))
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 // NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" BLOCKARC_VISIBLE void* _Block_copy(const void*);
@@ -95,11 +97,15 @@ native_closure<native_pointer_t<F>> own_if_native(F&& block) {
   return native_closure<native_pointer_t<F>>(block);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 #else
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 template <class F>
 concept is_native = false;
@@ -107,11 +113,15 @@ concept is_native = false;
 template <class Pointer>
 class native_closure;
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 template <class F>
   requires(!is_native<F>)
@@ -122,4 +132,6 @@ F&& own_if_native(F&& f) noexcept {
 template <class F>
 using owned_t = std::decay_t<decltype(detail::own_if_native(std::declval<F>()))>;
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -6,7 +6,9 @@
 #include <atomic>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class parker {
  public:
@@ -55,4 +57,6 @@ class parker {
   futex_word state_{empty};
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -6,7 +6,9 @@
 #include <cstddef>
 #include <cstring>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// `T` is trivially copyable, and may be incomplete until a member function is used.
 template <class T>
@@ -58,4 +60,6 @@ class plain_vector {
   std::size_t capacity_ = 0;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -13,7 +13,9 @@
 #include <sched.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 #ifdef __linux__
 
@@ -83,4 +85,6 @@ inline unsigned available_processors() noexcept {
   return count != 0 ? count : 1;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

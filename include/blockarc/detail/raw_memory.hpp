@@ -6,7 +6,9 @@
 #include <cstddef>
 #include <new>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 template <class T>
 inline constexpr std::size_t size_of = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
@@ -29,4 +31,6 @@ T* try_allocate_array(std::size_t count) noexcept {
 #endif
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

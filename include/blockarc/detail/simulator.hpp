@@ -8,7 +8,9 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct deadline;
 struct task;
@@ -64,4 +66,6 @@ inline void allow_overtaking() {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

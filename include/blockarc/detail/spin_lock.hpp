@@ -19,7 +19,9 @@
 #define BLOCKARC_DETAIL_RACE_POINT() static_cast<void>(0)
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Idles for `count` spin-wait hints of the processor, some tens of nanoseconds each.
 inline void relax(unsigned count) noexcept {
@@ -91,4 +93,6 @@ class spin_lock {
 
 using spin_guard = std::lock_guard<spin_lock>;
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

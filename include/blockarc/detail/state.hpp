@@ -16,7 +16,8 @@
 #include <blockarc/debug/ledger.hpp>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 class object;
 class autorelease_pool;
@@ -169,4 +170,5 @@ inline const bool ledger_survives_fork =
 #endif
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -19,7 +19,9 @@
 #include <pthread.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline void run_exit_duties() noexcept {
   thread_state& thread = this_thread();
@@ -86,4 +88,6 @@ BLOCKARC_NOINLINE inline void at_thread_exit(exit_duty which, void (*duty)() noe
   arm_late_exit_duties();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -39,7 +39,9 @@ __declspec(dllimport) int __stdcall CloseHandle(void*);
 }
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 enum class thread_role : unsigned char {
   worker,   // Blocks no signal, since a process that a task spawns would inherit the mask.
@@ -146,4 +148,6 @@ inline thread_status status_of([[maybe_unused]] system_thread thread) noexcept {
   return thread_status::unknown;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -12,7 +12,9 @@
 #include <cxxabi.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Without RTTI, the static type has to stand in for the dynamic one: this is text that holds its
 /// name. Null with RTTI.
@@ -49,4 +51,6 @@ BLOCKARC_COLD std::string type_name([[maybe_unused]] const Polymorphic& value,
 #endif
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

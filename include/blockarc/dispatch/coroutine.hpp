@@ -8,7 +8,8 @@
 #include <optional>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// Resumes a coroutine that nobody owns, and so frees it if a testing::scheduler drops the task.
@@ -110,4 +111,5 @@ struct detached {
 };
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

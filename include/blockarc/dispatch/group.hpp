@@ -7,7 +7,9 @@
 #include <chrono>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::dispatch {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace dispatch {
 
 /// One entry in a group, left when the token is destroyed or reset. A copy is a further entry.
 class [[nodiscard]] group_token {
@@ -107,4 +109,6 @@ class group {
   detail::shared_state<detail::group_state> state_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::dispatch
+}  // namespace dispatch
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,8 @@
 #include <functional>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace dispatch {
 class queue;
@@ -64,7 +65,8 @@ std::strong_ordering operator<=>(const Handle& a, const Handle& b) noexcept {
 }
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
 
 template <blockarc::detail::dispatch_handle Handle>
 struct std::hash<Handle> {

@@ -9,7 +9,8 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 inline queue_state& main_queue_for(std::string_view caller) {
@@ -101,4 +102,5 @@ inline void set_main_waker(Block<void()> waker) {
 }
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -7,7 +7,8 @@
 #include <cstdint>
 #include <optional>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 class merge_state : public source_state {
@@ -68,4 +69,5 @@ class or_source : public source {
 };
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -10,7 +10,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::dispatch {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace dispatch {
 
 /// Constant-initialised and trivially destructible, so a static one works at any time.
 class once_flag {
@@ -89,4 +91,6 @@ void once(once_flag& flag, F&& f) {
   }
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::dispatch
+}  // namespace dispatch
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,9 @@
 #include <cstdint>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::dispatch {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace dispatch {
 
 /// Sleeping waiters wake oldest first. A counted handle that is never null; all members are
 /// thread-safe. It may be dropped at any count.
@@ -58,4 +60,6 @@ class semaphore {
   detail::shared_state<detail::semaphore_state> state_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::dispatch
+}  // namespace dispatch
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,8 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// An `unsigned` that takes any integer inside braces, where a conversion may not narrow.
@@ -61,4 +62,5 @@ inline exception_handler set_exception_handler(exception_handler handler) {
 }
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -7,7 +7,9 @@
 #include <cstdint>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::dispatch {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace dispatch {
 
 /// A source starts inactive. Its event handler runs on its queue and never overlaps itself; events
 /// that arrive meanwhile, or while there is no handler, are merged.
@@ -65,4 +67,6 @@ class source {
   detail::shared_state<detail::source_owner> state_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::dispatch
+}  // namespace dispatch
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

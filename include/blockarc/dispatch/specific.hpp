@@ -6,7 +6,8 @@
 
 #include <optional>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// Carries a queue's values as associations: those of typed keys on itself, and those keyed by an
@@ -83,4 +84,5 @@ template <class V>
 }
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

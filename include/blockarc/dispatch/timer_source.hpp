@@ -8,7 +8,8 @@
 #include <cstdint>
 #include <optional>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// Ticks are counted from the clock when the handler is about to run, and the entry is armed again
@@ -109,4 +110,5 @@ class timer_source : public source {
 };
 
 }  // namespace dispatch
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

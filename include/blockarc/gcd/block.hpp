@@ -10,7 +10,9 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::gcd::names {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace gcd::names {
 
 using dispatch_block_t = detail::block_type<void>;
 
@@ -102,4 +104,6 @@ inline std::intptr_t dispatch_testcancel(dispatch_block_t block) {
   return dispatch_block_testcancel(block);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::gcd::names
+}  // namespace gcd::names
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -25,7 +25,8 @@
 
 #define dispatch_data_empty (::blockarc::detail::dispatch_data_s::empty())
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 class dispatch_data_s final : public dispatch_object_s {
@@ -216,4 +217,5 @@ bool dispatch_data_apply(dispatch_data_t data, F&& applier) {
 }
 
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,8 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct dispatch_group_s final : state_name<group_state> {
@@ -108,4 +109,5 @@ void dispatch_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block) 
 }
 
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

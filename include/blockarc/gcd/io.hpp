@@ -13,7 +13,9 @@
 #define DISPATCH_IO_STOP 0x1
 #define DISPATCH_IO_STRICT_INTERVAL 0x1
 
-namespace blockarc::inline BLOCKARC_ABI::gcd {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace gcd {
 namespace names {
 
 using detail::dispatch_io_s;
@@ -166,4 +168,6 @@ inline void dispatch_io_set_interval(dispatch_io_t channel, std::uint64_t interv
                                    [kept = channel](int /*error*/) { static_cast<void>(kept); });
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::gcd
+}  // namespace gcd
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

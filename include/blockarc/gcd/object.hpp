@@ -15,7 +15,8 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 class dispatch_object_s {
@@ -214,4 +215,5 @@ inline void dispatch_debug(dispatch_object_t object, const char* format, ...) {
 }
 
 }  // namespace gcd::names
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -17,7 +17,8 @@
 
 #define DISPATCH_ONCE_INLINE_FASTPATH 1
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 inline constexpr std::intptr_t once_done = -1;
@@ -93,4 +94,5 @@ inline void dispatch_once_f(dispatch_once_t* predicate, void* context, dispatch_
 }
 
 }  // namespace gcd::names
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -36,7 +36,8 @@
 #define dispatch_assert_queue_not_debug(queue) dispatch_assert_queue_not(queue)
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct destroyed_specific final : specific_pointer {
@@ -227,4 +228,5 @@ inline void dispatch_assert_queue_not(dispatch_queue_t queue) {
 }
 
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,8 @@
 #include <cstdint>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct dispatch_semaphore_s final : state_name<semaphore_state> {
@@ -65,4 +66,5 @@ inline std::intptr_t dispatch_wait(dispatch_semaphore_t semaphore, dispatch_time
 
 }  // namespace names
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

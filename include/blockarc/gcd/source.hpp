@@ -10,7 +10,8 @@
 #include <cstdint>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// The function gets the context that the source has when it is called.
@@ -167,4 +168,5 @@ template <std::derived_from<dispatch::source> Source>
 }
 
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

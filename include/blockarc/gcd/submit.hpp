@@ -15,7 +15,8 @@
 #define DISPATCH_APPLY_AUTO_AVAILABLE 1
 #define DISPATCH_APPLY_AUTO (static_cast<::blockarc::gcd::names::dispatch_queue_t>(nullptr))
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct bound_function {
@@ -173,4 +174,5 @@ inline void dispatch_apply_f(std::size_t iterations, dispatch_queue_t queue, voi
 }
 
 }  // namespace gcd::names
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

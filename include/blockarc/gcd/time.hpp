@@ -18,7 +18,8 @@
 #define DISPATCH_TIME_NOW (0ULL)
 #define DISPATCH_TIME_FOREVER (~0ULL)
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace gcd::names {
 using dispatch_time_t = std::uint64_t;
@@ -99,4 +100,5 @@ template <detail::moment When>
 }
 
 }  // namespace gcd
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

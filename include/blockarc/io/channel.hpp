@@ -12,7 +12,8 @@
 #include <system_error>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 template <class F>
@@ -184,4 +185,5 @@ class channel {
 };
 
 }  // namespace io
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

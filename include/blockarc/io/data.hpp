@@ -19,7 +19,8 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace io {
 class contiguous_data;
@@ -233,4 +234,5 @@ struct detail::data_access {
   static io::data wrap(rope tree) noexcept { return {adopt, std::move(tree)}; }
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,8 @@
 #include <optional>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 class descriptor_state : public watching_source {
@@ -103,4 +104,5 @@ class write_source : public dispatch::source {
 };
 
 }  // namespace io
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

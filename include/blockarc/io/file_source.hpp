@@ -17,7 +17,8 @@
 #include <sys/inotify.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace io {
 /// The bits of the mask that the handler of a file_source gets.
@@ -180,4 +181,5 @@ struct file_source : detail::linux_only_source, file_event {
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

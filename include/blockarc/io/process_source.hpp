@@ -13,7 +13,8 @@
 #include <sys/wait.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace io {
 /// What the handler of a process_source gets.
@@ -116,4 +117,5 @@ struct process_source : detail::linux_only_source, process_event {
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,9 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::io {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace io {
 
 class data;
 
@@ -73,4 +75,6 @@ class region_range {
   detail::rope tree_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::io
+}  // namespace io
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -11,7 +11,8 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// A handler counts the signal on whichever thread takes it, and rings a bell that all signal
@@ -105,4 +106,5 @@ class signal_source : public dispatch::source {
 };
 
 }  // namespace io
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

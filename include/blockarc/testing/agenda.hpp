@@ -19,7 +19,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct simulation_step {
   enum class kind : unsigned char { resume, task, main_turn, timer };
@@ -273,4 +275,6 @@ class agenda {
   std::vector<const stacks::stack*> condemned_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class choices {
  public:
@@ -65,4 +67,6 @@ class choices {
   std::size_t streak_ = 1;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

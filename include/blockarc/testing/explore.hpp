@@ -12,7 +12,8 @@
 #include <string>
 #include <type_traits>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace testing {
 
 /// What explore() or replay() found. True if every seed passed.
@@ -135,4 +136,5 @@ exploration replay(std::uint64_t seed, F&& test) {
 }
 
 }  // namespace testing
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

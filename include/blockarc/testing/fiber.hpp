@@ -37,7 +37,9 @@
 #endif
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// As much as a thread has. Only the pages that are touched cost memory.
 inline constexpr std::size_t fiber_stack_size = std::size_t{sizeof(void*) >= 8 ? 8 : 1} << 20;
@@ -201,4 +203,6 @@ class fiber {
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

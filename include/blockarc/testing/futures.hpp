@@ -10,7 +10,9 @@
 #include <future>
 #include <memory>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Returns at once outside a simulation, and while that is itself asking whether a wait can end.
 using future_wait = void (*)(simulated_wait& wait);
@@ -62,4 +64,6 @@ inline void hook_future(void* /*unused_promise*/, future_wait /*block*/) noexcep
 
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -6,7 +6,9 @@
 #include <algorithm>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class monitors {
  public:
@@ -34,4 +36,6 @@ class monitors {
   std::vector<scope> open_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

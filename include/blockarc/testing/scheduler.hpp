@@ -8,7 +8,8 @@
 #include <cstdint>
 #include <string_view>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 struct scheduler_access;
 }
@@ -128,4 +129,5 @@ class scheduler {
 };
 
 }  // namespace testing
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

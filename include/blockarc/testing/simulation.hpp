@@ -21,7 +21,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class simulation final : public simulator {
  public:
@@ -331,4 +333,6 @@ class simulation final : public simulator {
   bool deciding_ = false;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

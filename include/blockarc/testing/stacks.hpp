@@ -8,7 +8,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class stacks {
  public:
@@ -64,4 +66,6 @@ class stacks {
   bool closing_ = false;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -13,7 +13,9 @@
 #define BLOCKARC_DETAIL_SYMBOL(prefix, name) BLOCKARC_DETAIL_QUOTED(prefix) name
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// The exceptions that a thread is handling, and how many are in flight.
 struct exception_state {
@@ -55,4 +57,6 @@ class task_state {
   [[maybe_unused]] exception_state exceptions_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,9 @@
 #include <atomic>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class virtual_clock {
  public:
@@ -94,4 +96,6 @@ class virtual_clock {
   std::array<reading, 4> readings_{};  // The most recently used first.
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

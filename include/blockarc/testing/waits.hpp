@@ -8,7 +8,9 @@
 #include <string>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 enum class wait_purpose : unsigned char {
   overtaking,  // Could go on at once.
@@ -67,4 +69,6 @@ inline std::string explain(const simulated_wait& failed,
   return text;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

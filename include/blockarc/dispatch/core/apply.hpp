@@ -10,7 +10,9 @@
 #include <optional>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Called with a half-open range of indices.
 using range_body = function_ref<std::size_t, std::size_t>;
@@ -139,4 +141,6 @@ inline void apply(queue_state& queue, std::size_t count, range_body body) {
   });
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -11,7 +11,9 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// A task runs once, so it is called as an rvalue if it has to be.
 template <class F>
@@ -98,4 +100,6 @@ Header* make_task(F&& f) {
   return made;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

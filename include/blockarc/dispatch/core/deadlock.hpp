@@ -15,7 +15,9 @@
 #include <mutex>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// The frame in which a thread holds `queue`. The main thread always holds the main queue, since
 /// nothing else can serve it.
@@ -150,4 +152,6 @@ struct blocked_sync {
   bool visited = false;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

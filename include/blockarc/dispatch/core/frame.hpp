@@ -6,7 +6,9 @@
 #include <cstdint>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class queue_state;
 
@@ -97,4 +99,6 @@ inline bool serialised(const frame* from) noexcept {
   return from != nullptr;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -13,7 +13,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class group_state : public object {
  public:
@@ -121,4 +123,6 @@ struct grouped_task : task {
   group_state* group = nullptr;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

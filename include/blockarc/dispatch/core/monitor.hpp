@@ -13,7 +13,9 @@
 
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class monitor {
  public:
@@ -132,4 +134,6 @@ BLOCKARC_NOINLINE inline void pool::rouse_monitor_and_unlock() noexcept {
   monitor_ = monitor_state::absent;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

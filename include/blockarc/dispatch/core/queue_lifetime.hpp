@@ -7,7 +7,9 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline std::string describe(const queue_state& queue) { return "queue \"" + queue.label() + '"'; }
 
@@ -168,4 +170,6 @@ class queue_pin {
   queue_state* queue_ = nullptr;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -8,7 +8,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// The main queue's way of posting its turn.
 BLOCKARC_NOINLINE inline void announce_main_work() noexcept {
@@ -240,4 +242,6 @@ inline void queue_state::run_one_for(sync_waiter& waiter, const frame& host) noe
   run_tasks_and_unlock(&host, budget);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

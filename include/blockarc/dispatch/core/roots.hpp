@@ -7,7 +7,9 @@
 #include <memory>
 #include <new>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct runtime_with_roots : runtime {
   runtime_with_roots() : runtime(available_processors(), queue_state::has_serial_work) {
@@ -88,4 +90,6 @@ inline void prepare_to_accept(queue_state& queue) {
   if (queue.role() != queue_role::main) this_runtime().workers.ensure_worker();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

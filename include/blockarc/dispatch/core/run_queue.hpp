@@ -6,7 +6,9 @@
 
 #include <cstddef>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline constexpr unsigned priority_count = 4;  // 0 is the highest.
 
@@ -79,4 +81,6 @@ class run_queue {
   level levels_[priority_count];
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -12,7 +12,9 @@
 #include <mutex>
 #include <string_view>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct blocked_sync;
 
@@ -124,4 +126,6 @@ BLOCKARC_COLD inline void report_exception([[maybe_unused]] std::string_view lab
   std::terminate();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

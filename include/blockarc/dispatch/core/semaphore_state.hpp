@@ -16,7 +16,9 @@
 #include <cstdint>
 #include <mutex>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class semaphore_state final : public object {
  public:
@@ -136,4 +138,6 @@ class semaphore_state final : public object {
   wait_progress progress_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

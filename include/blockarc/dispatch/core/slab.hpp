@@ -13,7 +13,9 @@
 #include <cstring>
 #include <new>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct slab {
   static constexpr std::uint32_t smallest = 2048;
@@ -113,4 +115,6 @@ struct task_memory {
   }
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

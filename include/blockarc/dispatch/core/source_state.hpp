@@ -16,7 +16,9 @@
 #include <optional>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class source_state : public object, task {
  public:
@@ -183,4 +185,6 @@ struct source_owner final : object {
   const strong<source_state> state;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

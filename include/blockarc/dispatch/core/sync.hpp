@@ -19,7 +19,9 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class sync_call {
  public:
@@ -287,4 +289,6 @@ std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   return std::invoke(std::forward<F>(f));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

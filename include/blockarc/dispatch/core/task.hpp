@@ -7,7 +7,9 @@
 #include <cstdint>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 enum class task_kind : unsigned char {
   work,
@@ -99,4 +101,6 @@ class task_list {
   task* last_ = nullptr;  // Meaningless while the list is empty.
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -17,7 +17,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// All but `fire` belongs to the heap, and is guarded by its lock.
 struct timer_entry {
@@ -155,4 +157,6 @@ class timer_service {
   parker wakeup_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

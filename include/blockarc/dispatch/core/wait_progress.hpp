@@ -7,7 +7,9 @@
 #include <atomic>
 #include <cstdint>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Written under its owner's lock, and read by the pool as a hint.
 class wait_progress {
@@ -42,4 +44,6 @@ class wait_progress {
   std::atomic<std::uint32_t> stamp_{0};  // Milliseconds, doubled, and the completion bit.
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -5,7 +5,8 @@
 
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 
 namespace dispatch {
 /// A blocking call that could never finish. The message names the queues.
@@ -90,4 +91,5 @@ class sleeper_list {
 };
 
 }  // namespace detail
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

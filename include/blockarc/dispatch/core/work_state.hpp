@@ -13,7 +13,9 @@
 #include <atomic>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class work_state final : public group_state, addressed_task, timer_entry {
  public:
@@ -154,4 +156,6 @@ class work_state final : public group_state, addressed_task, timer_entry {
   timer_service* timers_ = nullptr;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

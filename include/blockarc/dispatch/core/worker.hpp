@@ -7,7 +7,9 @@
 #include <memory>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 BLOCKARC_COLD inline void pool::start_first_worker() {
   for (;; yield_thread()) {
@@ -173,4 +175,6 @@ BLOCKARC_NOINLINE inline bool pool::rest(worker& me) noexcept {
   return false;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

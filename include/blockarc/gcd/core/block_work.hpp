@@ -11,7 +11,9 @@
 #include <type_traits>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// What a block stands for, if it is one of the DISPATCH_DATA_DESTRUCTOR constants.
 enum class disposal : unsigned char { none, free, unmap };
@@ -133,4 +135,6 @@ void notify_on(group_state& group, queue_state& queue, F&& f, std::string_view c
   group.notify(item);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

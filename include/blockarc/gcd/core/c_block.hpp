@@ -28,7 +28,9 @@
 #define Block_copy(...) (::blockarc::detail::manual_copy(__VA_ARGS__))
 #define Block_release(...) (::blockarc::detail::manual_release(__VA_ARGS__))
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// A Block that passes through a void*, and so compares, as a block pointer does.
 template <class Signature>
@@ -141,4 +143,6 @@ void manual_release(Void* block) noexcept {
 }  // namespace with_lambdas
 #endif
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -12,7 +12,9 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 using c_io_handler = Block<void(bool, dispatch_data_s*, int)>;
 
@@ -234,4 +236,6 @@ inline void transfer_once(int descriptor, io_request request, queue_state& queue
   basis.control->submit(std::move(request));
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

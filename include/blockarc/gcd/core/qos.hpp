@@ -14,7 +14,8 @@
 #define QOS_MIN_RELATIVE_PRIORITY (-15)
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
 namespace detail {
 
 inline constexpr unsigned qos_unspecified = 0;
@@ -74,4 +75,5 @@ inline constexpr qos_class_t QOS_CLASS_UNSPECIFIED = detail::qos_unspecified;
 #endif
 
 }  // namespace gcd::names
-}  // namespace blockarc::inline BLOCKARC_ABI
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

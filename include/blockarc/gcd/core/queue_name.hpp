@@ -8,7 +8,9 @@
 #include <cstdint>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct queue_options {
   bool concurrent = false;
@@ -166,4 +168,6 @@ inline queue_state& state_or_default(dispatch_queue_s* queue) {
   return queue != nullptr ? queue->state : root_queue();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -47,7 +47,9 @@
 #define DISPATCH_VNODE_REVOKE 0x040
 #define DISPATCH_VNODE_FUNLOCK 0x100
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 #if BLOCKARC_DETAIL_POSIX
 #ifdef __linux__
@@ -121,4 +123,6 @@ inline strong<source_state> state_for(source_plan& plan) {
 #endif
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -18,7 +18,9 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 enum class source_kind : unsigned char {
   add,
@@ -198,4 +200,6 @@ class dispatch_source_s final : public pausable_name {
   shared_block<void()> on_registration_;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

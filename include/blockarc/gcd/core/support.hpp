@@ -10,7 +10,9 @@
 #include <string_view>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// Calls `body`. C callers expect no exception, so what the library refuses ends the process.
 /// But a testing::scheduler needs its deadlock_error, to fail a seed and to unwind a task.
@@ -150,4 +152,6 @@ T* remembered(std::atomic<T*>& memory, Find find) {
   return known;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -9,7 +9,9 @@
 #include <string>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// A length or an offset, of any integer type. A negative one is huge, as it is for std::size_t.
 struct byte_count {
@@ -32,4 +34,6 @@ struct path_name {
   std::string text;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

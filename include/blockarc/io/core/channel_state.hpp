@@ -23,7 +23,9 @@
 #include <system_error>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class channel_state final : public lane_owner, task, timer_entry {
  public:
@@ -227,4 +229,6 @@ struct channel_owner final : object {
   strong<channel_state> state;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

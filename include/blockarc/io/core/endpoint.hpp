@@ -11,7 +11,9 @@
 #include <optional>
 #include <string>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 enum class channel_kind : unsigned char { stream, random };
 
@@ -134,4 +136,6 @@ class endpoint {
   bool seekable_ = false;
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

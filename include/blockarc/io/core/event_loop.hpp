@@ -19,7 +19,9 @@
 #include <utility>
 #include <vector>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// A wish to hear that a descriptor is ready. It is a part of its owner.
 ///
@@ -202,4 +204,6 @@ class event_loop {
   std::vector<watch*> watches_;  // By descriptor.
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -17,7 +17,9 @@
 #include <optional>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 class lane_owner : public object {
  public:
@@ -167,4 +169,6 @@ class lane final : task, watch {
   std::atomic<bool> waiting_{false};
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

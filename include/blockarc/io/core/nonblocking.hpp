@@ -10,7 +10,9 @@
 #include <mutex>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct nonblocking_claim {
   int descriptor = -1;
@@ -69,4 +71,6 @@ class nonblocking_claims {
   nonblocking_claim* buckets_[bucket_count] = {};
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

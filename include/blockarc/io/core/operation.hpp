@@ -12,7 +12,9 @@
 #include <system_error>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 using io_handler = Block<void(bool, io::data, std::error_code)>;
 
@@ -149,4 +151,6 @@ class operation : public task {
   io::data stranded_;  // Read, but there was no memory to join it to `bytes`.
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -16,7 +16,9 @@
 #include <sys/epoll.h>
 #endif
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// All members are called with the event loop's lock. A report may be stale or spurious.
 class poller {
@@ -170,4 +172,6 @@ inline std::unique_ptr<poller> make_poller() {
   return std::make_unique<portable_poller>();
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -22,7 +22,9 @@
 #include <span>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 using byte_span = std::span<const std::byte>;
 
@@ -222,4 +224,6 @@ inline rope flattened(const rope& tree) {
   return copy;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

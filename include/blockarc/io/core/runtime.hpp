@@ -10,7 +10,9 @@
 #include <cstddef>
 #include <memory>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 struct caught_signal {
   std::atomic<std::size_t> deliveries{0};  // Wraps.
@@ -59,4 +61,6 @@ inline io_runtime& ensure_io_runtime() {
   return won ? *fresh.release() : *other;
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -26,7 +26,9 @@
 #include <system_error>
 #include <utility>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 inline std::error_code to_error_code(int error) noexcept {
   return error != 0 ? std::error_code(error, std::generic_category()) : std::error_code();
@@ -191,4 +193,6 @@ inline ssize_t send_quietly(int descriptor, iovec* parts, int count) noexcept {
   return ::sendmsg(descriptor, &letter, MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -4,7 +4,9 @@
 #include <blockarc/dispatch/source.hpp>
 #include <blockarc/io/core/runtime.hpp>
 
-namespace blockarc::inline BLOCKARC_ABI::detail {
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
 
 /// The watch is armed again only after the handler, so a suspended or slow source costs nothing.
 class watching_source : public source_state, public watch {
@@ -53,4 +55,6 @@ struct linux_only_source : dispatch::source {
   }
 };
 
-}  // namespace blockarc::inline BLOCKARC_ABI::detail
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
