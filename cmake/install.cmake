@@ -3,8 +3,9 @@
 include(CMakePackageConfigHelpers)
 
 set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/blockarc")
+# Every release keeps the interface of those before it, so it answers a request for any of them.
 write_basic_package_version_file("${PROJECT_BINARY_DIR}/blockarc-config-version.cmake"
-  COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+  COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 
 install(DIRECTORY include/blockarc TYPE INCLUDE)
 install(FILES gdb/blockarc_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/blockarc/gdb")

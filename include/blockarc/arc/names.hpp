@@ -69,8 +69,8 @@ BLOCKARC_COLD inline const char* tidy_name(char* text) noexcept {
   }
   replace_all(text, "std::__cxx11::", "std::");
   replace_all(text, "std::__1::", "std::");
-  replace_all(text, "blockarc::v1_diagnostics::", "blockarc::");
-  replace_all(text, "blockarc::v1::", "blockarc::");
+  replace_all(text, "blockarc::v2_diagnostics::", "blockarc::");
+  replace_all(text, "blockarc::v2::", "blockarc::");
   replace_all(text, " >", ">");
   replace_all(text, ") const::", ")::");
   drop_local_scopes(text);

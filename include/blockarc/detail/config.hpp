@@ -10,11 +10,11 @@
 // Options that change layout name the inline namespace, so that mixed builds fail to link.
 // BLOCKARC_DIAGNOSE(code) is `code` under BLOCKARC_DIAGNOSTICS, and otherwise nothing at all.
 #if defined(BLOCKARC_DIAGNOSTICS) && BLOCKARC_DIAGNOSTICS
-#define BLOCKARC_ABI v1_diagnostics
+#define BLOCKARC_ABI v2_diagnostics
 #define BLOCKARC_DETAIL_DIAGNOSTICS 1
 #define BLOCKARC_DIAGNOSE(...) __VA_ARGS__
 #else
-#define BLOCKARC_ABI v1
+#define BLOCKARC_ABI v2
 #define BLOCKARC_DETAIL_DIAGNOSTICS 0
 #define BLOCKARC_DIAGNOSE(...)
 #endif
