@@ -130,7 +130,7 @@ TEST_CASE("a timed wait that fails has waited until its deadline") {
 }
 
 TEST_CASE("conversion to nanoseconds rounds up and saturates, for any representation") {
-  using arc::detail::forever;
+  using arc::detail::end_of_time;
   using arc::detail::to_nanos;
   CHECK(to_nanos(duration<long long, std::pico>(1)) == 1);
   CHECK(to_nanos(duration<int, std::ratio<1, 3>>(1)) == 333'333'334);

@@ -117,14 +117,14 @@ class address_table {
 
   BLOCKARC_NOINLINE void shrink() noexcept {
     const std::size_t capacity = capacity_ / 4 > smallest ? capacity_ / 4 : smallest;
-    if (auto* slots = try_allocate_array<Entry>(capacity)) rehash(slots, capacity);
+    if (auto* entries = try_allocate_array<Entry>(capacity)) rehash(entries, capacity);
   }
 
-  void rehash(Entry* slots, std::size_t capacity) noexcept {
+  void rehash(Entry* entries, std::size_t capacity) noexcept {
     address_table old = *this;
-    slots_ = slots;
+    slots_ = entries;
     capacity_ = capacity;
-    for (std::size_t index = 0; index < capacity; ++index) slots[index].key = 0;
+    for (std::size_t index = 0; index < capacity; ++index) entries[index].key = 0;
     old.for_each([this](const Entry& entry) { probe(entry.key) = entry; });
     old.free();
   }

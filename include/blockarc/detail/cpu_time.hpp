@@ -39,12 +39,12 @@ class cpu_meter {
   static constexpr nanos window = 32 * millisecond;
 
   /// Forgets the earlier readings.
-  void reset() noexcept { opened_ = forever; }
+  void reset() noexcept { opened_ = end_of_time; }
 
   /// `unknown` until a window has passed since the first reading or the last verdict.
   thread_status judge(nanos used, nanos now) noexcept {
     thread_status verdict = thread_status::unknown;
-    if (opened_ != forever) {
+    if (opened_ != end_of_time) {
       const nanos elapsed = now - opened_;
       if (elapsed < window) return verdict;
       // A thread that polls between sleeps uses a little, and one that shares a processor with a
@@ -57,7 +57,7 @@ class cpu_meter {
   }
 
  private:
-  nanos opened_ = forever;
+  nanos opened_ = end_of_time;
   nanos used_ = 0;
 };
 

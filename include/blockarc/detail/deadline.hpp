@@ -12,24 +12,24 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 using nanos = std::int64_t;
-inline constexpr nanos forever = INT64_MAX;
+inline constexpr nanos end_of_time = INT64_MAX;
 inline constexpr nanos millisecond = 1'000'000;
 
 enum class clock_kind : unsigned char { steady, wall, simulated };
 
-/// Rounds up. Negative and NaN give 0; the largest value of any duration type gives `forever`.
+/// Rounds up. Negative and NaN give 0; the largest value of any duration type gives `end_of_time`.
 template <class Rep, class Period>
 constexpr nanos to_nanos(std::chrono::duration<Rep, Period> span) noexcept {
   using source = std::chrono::duration<Rep, Period>;
   if (!(span.count() > Rep{})) return 0;
-  if (span.count() >= (source::max)().count()) return forever;
+  if (span.count() >= (source::max)().count()) return end_of_time;
   if constexpr (std::is_convertible_v<source, std::chrono::nanoseconds>) {
     constexpr auto scale = std::ratio_divide<Period, std::nano>::num;
-    if (static_cast<std::uintmax_t>(span.count()) >= forever / scale) return forever;
+    if (static_cast<std::uintmax_t>(span.count()) >= end_of_time / scale) return end_of_time;
     return static_cast<nanos>(span.count()) * scale;
   } else {
     const long double exact = std::chrono::duration<long double, std::nano>(span).count();
-    if (exact >= static_cast<long double>(forever)) return forever;
+    if (exact >= static_cast<long double>(end_of_time)) return end_of_time;
     const auto whole = static_cast<nanos>(exact);
     return static_cast<long double>(whole) < exact ? whole + 1 : whole;
   }
@@ -37,7 +37,7 @@ constexpr nanos to_nanos(std::chrono::duration<Rep, Period> span) noexcept {
 
 /// Neither is negative.
 constexpr nanos saturating_add(nanos a, nanos b) noexcept {
-  return b >= forever - a ? forever : a + b;
+  return b >= end_of_time - a ? end_of_time : a + b;
 }
 
 /// Outside a simulation, no simulated moment has come yet.
@@ -50,12 +50,12 @@ inline nanos clock_now(clock_kind clock = clock_kind::steady) noexcept {
 }
 
 struct deadline {
-  nanos at = forever;  // Since the epoch of `clock`.
+  nanos at = end_of_time;  // Since the epoch of `clock`.
   clock_kind clock = clock_kind::steady;
 
   static deadline in(nanos span) noexcept { return {saturating_add(clock_now(), span)}; }
 
-  [[nodiscard]] bool never() const noexcept { return at == forever; }
+  [[nodiscard]] bool never() const noexcept { return at == end_of_time; }
   [[nodiscard]] bool passed() const noexcept { return !never() && at <= clock_now(clock); }
 };
 

@@ -54,7 +54,7 @@ inline const bool fork_handlers = install_fork_handlers();
 class fork_stamp {
  public:
   /// Claims the owner for this process, or refuses if the parent used it. `what` describes it.
-  void check(std::string_view what) {
+  void claim(std::string_view what) {
     if (current()) [[likely]] {
       return;
     }

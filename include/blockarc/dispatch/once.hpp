@@ -51,7 +51,7 @@ class once_flag {
       }
     }
     // In a forked child, a flag whose function the parent had not finished would stay so for good.
-    stamp_.check("this once_flag");
+    stamp_.claim("this once_flag");
     for (;;) {
       detail::sleeper me;
       {

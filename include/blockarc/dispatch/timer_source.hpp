@@ -28,7 +28,7 @@ class timer_state : public source_state, timer_entry {
     // time_point::min() means now, or a repeating timer would report every tick since the epoch.
     const bool ancient = first.at == 0;
     next_ = ancient ? deadline{clock_now(first.clock), first.clock} : first;
-    interval_ = interval != 0 ? interval : forever;
+    interval_ = interval != 0 ? interval : end_of_time;
     const nanos most = interval_ < 128 * millisecond ? interval_ / 2 : 64 * millisecond;
     // Leeway saves wake-ups, which a virtual clock does not have.
     if (first.clock == clock_kind::simulated) leeway = 0;
@@ -77,13 +77,13 @@ class timer_state : public source_state, timer_entry {
     const strong<timer_state> timer{adopt, static_cast<timer_state*>(entry)};
     if (!dropping_tasks()) return timer->wake();
     const spin_guard guard{timer->schedule_lock_};
-    if (timer->next_.clock == clock_kind::simulated) timer->next_.at = forever;
+    if (timer->next_.clock == clock_kind::simulated) timer->next_.at = end_of_time;
   }
 
   spin_lock schedule_lock_;  // Guards the rest. Taken before a timer service's lock.
   bool watching_ = false;
   deadline next_;
-  nanos interval_ = forever;
+  nanos interval_ = end_of_time;
   nanos grain_ = 1;
 };
 

@@ -144,7 +144,7 @@ inline void dispatch_io_set_interval(dispatch_io_t channel, std::uint64_t interv
                                      dispatch_io_interval_flags_t flags) {
   detail::required(channel, __func__).change_policy([=](detail::delivery_policy& policy) {
     policy.strict = interval != 0 && (flags & DISPATCH_IO_STRICT_INTERVAL) != 0;
-    policy.interval = policy.strict ? detail::clamped_nanos(interval) : detail::forever;
+    policy.interval = policy.strict ? detail::clamped_nanos(interval) : detail::end_of_time;
   });
 }
 

@@ -38,9 +38,10 @@ inline deadline point_of(std::uint64_t when) noexcept {
   if (when == DISPATCH_TIME_FOREVER) return {};
   if (when == DISPATCH_TIME_NOW) return now_on(clock_kind::steady);
   if (when == gcd::names::DISPATCH_WALLTIME_NOW) return now_on(clock_kind::wall);
-  if (when <= forever) return {static_cast<nanos>(when)};
+  if (when <= end_of_time) return {static_cast<nanos>(when)};
   const std::uint64_t since_epoch = 0 - when;
-  return {since_epoch < forever ? static_cast<nanos>(since_epoch) : forever, clock_kind::wall};
+  return {since_epoch < end_of_time ? static_cast<nanos>(since_epoch) : end_of_time,
+          clock_kind::wall};
 }
 
 inline deadline decode_time(std::uint64_t when) noexcept { return user_deadline(point_of(when)); }
@@ -52,7 +53,8 @@ inline deadline decode_timeout(std::uint64_t when) noexcept {
 
 /// `base` may be negative. Too early a time gives the earliest value that its clock has.
 constexpr std::uint64_t encode_time(clock_kind clock, nanos base, nanos delta) noexcept {
-  if (base == forever || (delta > 0 && base >= forever - delta)) return DISPATCH_TIME_FOREVER;
+  if (base == end_of_time || (delta > 0 && base >= end_of_time - delta))
+    return DISPATCH_TIME_FOREVER;
   const nanos at = base < 0 && delta < 0 ? 0 : base + delta;
   if (clock != clock_kind::wall) return at > 1 ? static_cast<std::uint64_t>(at) : 1;
   return at > 2 ? 0 - static_cast<std::uint64_t>(at) : gcd::names::DISPATCH_WALLTIME_NOW;
@@ -60,17 +62,17 @@ constexpr std::uint64_t encode_time(clock_kind clock, nanos base, nanos delta) n
 
 /// An unsigned count of nanoseconds, where anything huge means never.
 constexpr nanos clamped_nanos(std::uint64_t count) noexcept {
-  return count < forever ? static_cast<nanos>(count) : forever;
+  return count < end_of_time ? static_cast<nanos>(count) : end_of_time;
 }
 
 inline nanos nanos_since_epoch(const ::timespec& time) noexcept {
   constexpr nanos second = 1000 * millisecond;
-  if (time.tv_sec >= forever / second) return forever;
-  if (time.tv_sec <= -forever / second) return -forever;
+  if (time.tv_sec >= end_of_time / second) return end_of_time;
+  if (time.tv_sec <= -end_of_time / second) return -end_of_time;
   const nanos whole = nanos{time.tv_sec} * second;
   const nanos part = time.tv_nsec;
-  if (part > 0 && whole >= forever - part) return forever;
-  return part < 0 && whole <= -forever - part ? -forever : whole + part;
+  if (part > 0 && whole >= end_of_time - part) return end_of_time;
+  return part < 0 && whole <= -end_of_time - part ? -end_of_time : whole + part;
 }
 
 }  // namespace detail

@@ -103,7 +103,7 @@ class channel {
     const detail::nanos span = detail::to_nanos(interval);
     if (span != 0) detail::this_runtime().timers(detail::clock_kind::steady).ensure_thread();
     state().change_policy([&](auto& policy) {
-      policy.interval = span != 0 ? span : detail::forever;
+      policy.interval = span != 0 ? span : detail::end_of_time;
       policy.strict = strict;
     });
   }

@@ -74,14 +74,12 @@ class signal_state final : public watching_source {
   static void on_signal(int number) noexcept {
     const int interrupted_errno = errno;
     io_runtime& runtime = this_io_runtime();
-    runtime.signals[number].deliveries.fetch_add(1, std::memory_order_acq_rel);
+    runtime.caught[number].deliveries.fetch_add(1, std::memory_order_acq_rel);
     runtime.signal_bell.ring();
     errno = interrupted_errno;
   }
 
-  [[nodiscard]] caught_signal& shared() const noexcept {
-    return this_io_runtime().signals[number_];
-  }
+  [[nodiscard]] caught_signal& shared() const noexcept { return this_io_runtime().caught[number_]; }
   [[nodiscard]] std::size_t deliveries() const noexcept {
     return shared().deliveries.load(std::memory_order_acquire);  // Pairs with the handler.
   }

@@ -99,16 +99,16 @@ class agenda {
       }
       const bool alone = waits_.size() == 1;
       if (test.drives() && test.until <= clock_.now() && resumable(0)) return resume(test);
-      if (test.drives() && test.until == forever && alone) return resume(test);
+      if (test.drives() && test.until == end_of_time && alone) return resume(test);
       if (!test.drives() && other_thread_acts()) continue;
       const nanos due = next_deadline();
-      if (due != forever && worth_moving_to(due)) {
+      if (due != end_of_time && worth_moving_to(due)) {
         clock_.move_to(due);
         continue;
       }
       if (test.purpose == wait_purpose::idleness && resumable(0)) return resume(test);
       simulated_wait& victim = choose_victim(test_failed);
-      victim.verdict = due == forever ? wait_verdict::stuck : wait_verdict::endless;
+      victim.verdict = due == end_of_time ? wait_verdict::stuck : wait_verdict::endless;
       return resume(victim);
     }
   }
@@ -229,7 +229,7 @@ class agenda {
     if (moves_++ == patience) {
       horizon_ = clock_.last_timer();
       for (const simulated_wait* each : waits_) {
-        if (each->until != forever) horizon_ = (std::max)(horizon_, each->until);
+        if (each->until != end_of_time) horizon_ = (std::max)(horizon_, each->until);
       }
     }
     return moves_ <= patience || due <= horizon_;

@@ -32,7 +32,7 @@ class hooked_future_state final : public std::__future_base::_State_base {
   }
 
   void await(wait_purpose purpose) const {
-    simulated_wait record{purpose, true, forever, is_ready, this};
+    simulated_wait record{purpose, true, end_of_time, is_ready, this};
     block_(record);
   }
 

@@ -75,7 +75,7 @@ class scheduler {
     const auto ask = [](const void* erased) noexcept -> bool {
       return (*static_cast<Done*>(const_cast<void*>(erased)))();
     };
-    detail::simulated_wait wait{detail::wait_purpose::event, true, detail::forever, ask, &done};
+    detail::simulated_wait wait{detail::wait_purpose::event, true, detail::end_of_time, ask, &done};
     simulation_.await(wait);
   }
 

@@ -81,7 +81,7 @@ class simulation final : public simulator {
   std::exception_ptr take_escaped() noexcept { return std::exchange(escaped_, nullptr); }
 
   /// Runs tasks on behalf of the test, and throws what escaped one.
-  void run(wait_purpose purpose, nanos until = forever) {
+  void run(wait_purpose purpose, nanos until = end_of_time) {
     simulated_wait wait{purpose, true, until};
     block(wait);
     if (escaped_) std::rethrow_exception(take_escaped());
@@ -95,7 +95,7 @@ class simulation final : public simulator {
   void set_overtaking(bool allowed) noexcept { overtaking_ = allowed; }
 
   void advance(nanos span) {
-    const nanos until = (std::min)(saturating_add(now(), span), forever - 1);
+    const nanos until = (std::min)(saturating_add(now(), span), end_of_time - 1);
     if (!in_task()) return run(wait_purpose::idleness, until);
     simulated_wait wait{wait_purpose::event, true, until};
     block(wait);
@@ -210,7 +210,7 @@ class simulation final : public simulator {
     if (&wakeup == &runtime_.main_wakeup) return await_main_work();
     const bool polling = kind == wait_kind::polling;
     simulated_wait wait{polling ? wait_purpose::poll : wait_purpose::event,
-                        kind != wait_kind::binding, polling ? forever : translate(until).at,
+                        kind != wait_kind::binding, polling ? end_of_time : translate(until).at,
                         [](const void* awaited) noexcept {
                           return static_cast<const parker*>(awaited)->has_notice();
                         },
@@ -220,11 +220,11 @@ class simulation final : public simulator {
   }
 
   bool await_main_work() {
-    simulated_wait wait{wait_purpose::main_work, true, forever, [](const void* /*none*/) noexcept {
-                          return current().agenda_.main_posted ||
-                                 this_runtime().main_stop.load(std::memory_order_relaxed) !=
-                                     stop_request::none;
-                        }};
+    simulated_wait wait{
+        wait_purpose::main_work, true, end_of_time, [](const void* /*none*/) noexcept {
+          return current().agenda_.main_posted ||
+                 this_runtime().main_stop.load(std::memory_order_relaxed) != stop_request::none;
+        }};
     block(wait);
     agenda_.main_posted = false;
     return true;
@@ -243,7 +243,7 @@ class simulation final : public simulator {
     const bool in_destructor =
         this_thread().destruction_depth != 0 || std::uncaught_exceptions() != 0;
     simulated_wait wait{
-        wait_purpose::event, !in_destructor, forever,
+        wait_purpose::event, !in_destructor, end_of_time,
         [](const void* subject) noexcept {
           return current().monitors_.admits(*static_cast<const monitors::scope*>(subject));
         },

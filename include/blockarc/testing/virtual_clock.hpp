@@ -25,7 +25,7 @@ class virtual_clock {
       return {moment.at, clock_kind::simulated};
     }
     auto known = std::find_if(readings_.begin(), readings_.end(), [&](const reading& each) {
-      return each.real.at != forever && each.real.clock == moment.clock &&
+      return each.real.at != end_of_time && each.real.clock == moment.clock &&
              (each.real.at - moment.at) % millisecond == 0;
     });
     if (known == readings_.end()) {
@@ -40,7 +40,7 @@ class virtual_clock {
 
   [[nodiscard]] nanos first_timer() const noexcept {
     return timers_.with_heap([](const timer_heap& heap) {
-      return heap.earliest() != nullptr ? heap.earliest()->due : forever;
+      return heap.earliest() != nullptr ? heap.earliest()->due : end_of_time;
     });
   }
 
@@ -57,7 +57,7 @@ class virtual_clock {
       while (!unseen.empty()) {
         const timer_entry* entry = unseen.back();
         unseen.pop_back();
-        if (entry->due != forever) last = (std::max)(last, entry->due);
+        if (entry->due != end_of_time) last = (std::max)(last, entry->due);
         for (entry = entry->child; entry != nullptr; entry = entry->sibling)
           unseen.push_back(entry);
       }

@@ -28,7 +28,7 @@ enum class wait_verdict : unsigned char { none, stuck, endless, unwound };
 struct simulated_wait {
   wait_purpose purpose;
   bool may_throw = true;
-  nanos until = forever;
+  nanos until = end_of_time;
   bool (*happened)(const void* subject) noexcept = nullptr;
   const void* subject = nullptr;
 

@@ -23,7 +23,7 @@ class group_state : public object {
   static constexpr std::uint64_t automatic = 1;
   static constexpr std::uint64_t manual = std::uint64_t{1} << 32;
 
-  void check_usable() { stamp_.check("this group or work item"); }
+  void check_usable() { stamp_.claim("this group or work item"); }
 
   void enter(std::uint64_t unit = automatic) noexcept {
     if (count_.fetch_add(unit, std::memory_order_relaxed) == 0) retain_object(this);

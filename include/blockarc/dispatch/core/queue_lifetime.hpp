@@ -125,7 +125,7 @@ inline object* queue_state::specifics(id (*create)()) {
 BLOCKARC_COLD inline void queue_state::claim_chain() {
   const std::lock_guard frozen{this_runtime().graph_lock};
   for (queue_state* each = this; each != nullptr; each = each->target_) {
-    if (each->stamp_.inherited()) each->stamp_.check(describe(*each));
+    if (each->stamp_.inherited()) each->stamp_.claim(describe(*each));
   }
   for (queue_state* each = this; each != nullptr; each = each->target_) each->stamp_.renew();
 }

@@ -53,7 +53,7 @@ class semaphore_state final : public object {
   // A waiter cannot return without the lock, so the semaphore lives until the unlock here.
   BLOCKARC_NOINLINE void grant() {
     if (stamp_.inherited()) value_.fetch_sub(1, std::memory_order_relaxed);
-    stamp_.check("this semaphore");
+    stamp_.claim("this semaphore");
     std::unique_lock lock{lock_};
     ++grants_;
     progress_.wait_completed();
@@ -85,7 +85,7 @@ class semaphore_state final : public object {
 
   BLOCKARC_NOINLINE bool wait_for_grant(deadline until) {
     if (stamp_.inherited()) value_.fetch_add(1, std::memory_order_relaxed);
-    stamp_.check("this semaphore");
+    stamp_.claim("this semaphore");
     const strong<semaphore_state> alive = this;  // The caller's handle may go while it sleeps.
     std::unique_lock lock{lock_};
     if (take_spare_grant()) return true;

@@ -27,7 +27,7 @@ class source_state : public object, task {
     stamp_.renew();
   }
 
-  void check_usable() { stamp_.check("this source"); }
+  void check_usable() { stamp_.claim("this source"); }
 
   void set_event_handler(Block<void(std::uint64_t)> handler) {
     change([&] {

@@ -133,7 +133,7 @@ class timer_service {
     for (nanos now = 0;;) {
       std::unique_lock lock{service.lock_};
       timer_entry* entry = service.heap_.earliest();
-      const nanos due = entry != nullptr ? entry->due : forever;
+      const nanos due = entry != nullptr ? entry->due : end_of_time;
       // The wall clock can go back, so an earlier reading of it proves nothing.
       if (due > now || service.clock_ == clock_kind::wall) now = clock_now(service.clock_);
       if (entry != nullptr && due <= now) {

@@ -191,7 +191,7 @@ class shared_descriptor final : public object {
       channel =
           request.route->random ? io::channel::random(number()) : io::channel::stream(number());
     }
-    if (request.policy.interval != forever) {
+    if (request.policy.interval != end_of_time) {
       this_runtime().timers(clock_kind::steady).ensure_thread();
     }
     channel_state& state = *handle_access::state(*channel).state;

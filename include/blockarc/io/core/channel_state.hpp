@@ -43,7 +43,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     return engine;
   }
 
-  void check_usable() { stamp.check("this channel"); }
+  void check_usable() { stamp.claim("this channel"); }
 
   /// Once this returns, the operation needs nothing more that could keep its handler from `done`.
   void submit(operation_kind action, file_position offset, std::uint64_t length, io::data bytes,
@@ -172,10 +172,10 @@ class channel_state final : public lane_owner, task, timer_entry {
 
   // An armed entry has a count of the channel. The engine has one too, so this is never the last.
   void set_timer(nanos tick) noexcept {
-    if (tick == forever && !timer_used_) return;
+    if (tick == end_of_time && !timer_used_) return;
     timer_service& timers = this_runtime().timers(clock_kind::steady);
     if (timers.disarm(*this)) release_object(this);
-    timer_used_ = tick != forever;
+    timer_used_ = tick != end_of_time;
     if (!timer_used_) return;
     retain_object(this);
     timers.arm(*this, tick);

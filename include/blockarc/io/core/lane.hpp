@@ -40,7 +40,7 @@ class lane final : task, watch {
   [[nodiscard]] bool empty() const noexcept { return operations_.empty(); }
 
   [[nodiscard]] nanos next_tick() const noexcept {
-    return empty() || reporting_ ? forever : front().next_tick();
+    return empty() || reporting_ ? end_of_time : front().next_tick();
   }
 
   void add(operation* added) noexcept {

@@ -21,7 +21,7 @@ using io_handler = Block<void(bool, io::data, std::error_code)>;
 struct delivery_policy {
   std::size_t low_water = 1;
   std::size_t high_water = SIZE_MAX;
-  nanos interval = forever;
+  nanos interval = end_of_time;
   bool strict = false;
   bool only_available = false;  // A read that has some bytes ends rather than wait for more.
 };
@@ -45,7 +45,7 @@ class operation : public task {
   [[nodiscard]] bool complete() const noexcept { return moved_ == length; }
   /// When the interval next calls for a report. With nothing to report, no timer runs.
   [[nodiscard]] nanos next_tick() const noexcept {
-    return !finished_ && (policy.strict || moved_ != reported_) ? next_tick_ : forever;
+    return !finished_ && (policy.strict || moved_ != reported_) ? next_tick_ : end_of_time;
   }
 
   /// Ends the transfer. What has not been reported yet still is.
@@ -79,7 +79,7 @@ class operation : public task {
   /// be asked again.
   std::optional<io_report> take_report() {
     const std::uint64_t fresh = moved_ - reported_;
-    const bool ticked = next_tick_ != forever && next_tick_ <= clock_now();
+    const bool ticked = next_tick_ != end_of_time && next_tick_ <= clock_now();
     const bool due = fresh >= (std::min)(policy.low_water, policy.high_water) ||
                      (ticked && (fresh != 0 || policy.strict));
     if (ticked) next_tick_ = deadline::in(policy.interval).at;
@@ -146,7 +146,7 @@ class operation : public task {
   int error_ = 0;
   std::uint64_t moved_ = 0;
   std::uint64_t reported_ = 0;
-  nanos next_tick_ = forever;
+  nanos next_tick_ = end_of_time;
   strong<buffer_leaf> buffer_;
   io::data stranded_;  // Read, but there was no memory to join it to `bytes`.
 };

@@ -25,7 +25,7 @@ struct io_runtime {
   nonblocking_claims nonblocking;
 
   // Guarded by the loop's lock. The descriptors are opened on first use, and stay open.
-  caught_signal signals[NSIG];
+  caught_signal caught[NSIG];
   doorbell signal_bell;
   owned_descriptor file_changes;
 };
@@ -41,7 +41,7 @@ inline void renew_io_in_child() noexcept {
   io_runtime* shared = this_process().io.load(std::memory_order_relaxed);
   if (shared == nullptr) return;
   for (int number = 1; number < NSIG; ++number) {
-    const caught_signal& each = shared->signals[number];
+    const caught_signal& each = shared->caught[number];
     if (each.sources != 0) ::sigaction(number, &each.earlier, nullptr);
   }
   shared->events.close_descriptors();
