@@ -13,7 +13,7 @@ import gdb.printing
 ABI = re.compile(r"blockarc::v\d+(_diagnostics)?::")
 NOISE = re.compile(ABI.pattern + r"|\(anonymous namespace\)::")
 
-# arc/header.hpp, debug/zombies.hpp, block/body.hpp and block/byref.hpp define these.
+# arc/header.hpp, arc/zombies.hpp, block/body.hpp and block/byref.hpp define these.
 DYING = 1
 COUNT_SHIFT = 9
 ZOMBIE_BYTES = b"\xdb" * 4

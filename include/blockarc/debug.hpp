@@ -4,9 +4,9 @@
 // from any thread at any time, and take time linear in the number of objects and handles.
 #pragma once
 
+#include <blockarc/arc/visitor.hpp>
 #include <blockarc/debug/cycles.hpp>
 #include <blockarc/debug/leaks.hpp>
-#include <blockarc/debug/visitor.hpp>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {

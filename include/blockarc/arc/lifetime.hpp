@@ -14,8 +14,8 @@
 #include <utility>
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
-#include <blockarc/debug/recording.hpp>
-#include <blockarc/debug/zombies.hpp>
+#include <blockarc/arc/recording.hpp>
+#include <blockarc/arc/zombies.hpp>
 #endif
 
 namespace blockarc {

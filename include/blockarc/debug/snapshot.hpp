@@ -2,8 +2,8 @@
 #pragma once
 
 #include <blockarc/arc/associated.hpp>
+#include <blockarc/arc/visitor.hpp>
 #include <blockarc/arc/weak_slot.hpp>
-#include <blockarc/debug/visitor.hpp>
 
 #include <cstddef>
 #include <cstdint>

@@ -13,7 +13,7 @@
 #include <cstdint>
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
-#include <blockarc/debug/ledger.hpp>
+#include <blockarc/detail/ledger.hpp>
 #endif
 
 namespace blockarc {
@@ -87,7 +87,7 @@ struct thread_state {
   const void* making = nullptr;
   std::uint64_t making_header = 0;
 
-  // debug/recording.hpp: the object that make() has finished and is about to hand out.
+  // arc/recording.hpp: the object that make() has finished and is about to hand out.
   BLOCKARC_DIAGNOSE(const object* newborn = nullptr;)
 
   // arc/lifetime.hpp

@@ -4,7 +4,7 @@
 // class that has it as a virtual base: one load tells the living from the dead, with no lock.
 #pragma once
 
-#include <blockarc/debug/recording.hpp>
+#include <blockarc/arc/recording.hpp>
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 

@@ -8,7 +8,7 @@
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 
-#include <blockarc/debug/visitor.hpp>
+#include <blockarc/arc/visitor.hpp>
 
 #include <cstddef>
 #include <cstdint>
