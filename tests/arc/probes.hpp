@@ -90,6 +90,30 @@ void together(int count, F f) {
   for (auto& thread : threads) thread.join();
 }
 
+/// One thread drops each owner while another loads the weak variable beside it. Returns how many
+/// loads gave something for which `intact` was false.
+template <class Owner, class Weak, class Intact>
+int race_loads_with_release(std::vector<Owner>& owners, std::vector<Weak>& weaks, Intact intact) {
+  int dead_loads = 0;
+  std::atomic<std::size_t> loading{0};
+  together(2, [&](int thread) {
+    for (std::size_t i = 0; i < owners.size(); ++i) {
+      if (thread == 0) {
+        for (int spins = 0; spins < 2'000 && loading < i;) ++spins;
+        owners[i] = nullptr;
+        continue;
+      }
+      loading = i;
+      for (int tries = 0; tries < 20; ++tries) {
+        const auto loaded = weaks[i].lock();
+        if (!loaded) break;
+        if (!intact(loaded)) ++dead_loads;
+      }
+    }
+  });
+  return dead_loads;
+}
+
 template <class F>
 void on_new_thread(F f) {
   std::thread(std::move(f)).join();

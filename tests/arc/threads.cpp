@@ -21,27 +21,11 @@ TEST_CASE("counts stay exact when threads copy and drop one object") {
 TEST_CASE("a weak load that races with the last release gives null or a live object") {
   constexpr int rounds = 5'000;
   std::atomic<int> deaths{0};
-  std::atomic<int> dead_loads{0};
   std::vector<arc::strong<counted>> owners(rounds);
   std::vector<arc::weak<counted>> weaks(rounds);
   for (std::size_t i = 0; i < rounds; ++i) weaks[i] = owners[i] = arc::make<counted>(deaths);
-  std::atomic<std::size_t> loading{0};
-  together(2, [&](int thread) {
-    for (std::size_t i = 0; i < rounds; ++i) {
-      if (thread == 0) {
-        for (int spins = 0; spins < 2'000 && loading < i;) ++spins;
-        owners[i] = nullptr;
-        continue;
-      }
-      loading = i;
-      for (int tries = 0; tries < 20; ++tries) {
-        const auto loaded = weaks[i].lock();
-        if (!loaded) break;
-        if (!loaded->intact) ++dead_loads;
-      }
-    }
-  });
-  CHECK(dead_loads == 0);
+  const auto intact = [](const auto& loaded) { return loaded->intact; };
+  CHECK(race_loads_with_release(owners, weaks, intact) == 0);
   CHECK(deaths == rounds);
 }
 

@@ -11,30 +11,14 @@ using namespace probes;
 TEST_CASE("a weak_block load that races with the last release gives null or a live block") {
   constexpr int rounds = 5'000;
   std::atomic<int> deaths{0};
-  std::atomic<int> dead_loads{0};
   std::vector<arc::Block<bool()>> owners(rounds);
   std::vector<arc::weak_block<bool()>> weaks(rounds);
   for (std::size_t i = 0; i < rounds; ++i) {
     owners[i] = [p = arc::make<counted>(deaths)] { return p->intact; };
     weaks[i] = owners[i];
   }
-  std::atomic<std::size_t> loading{0};
-  together(2, [&](int thread) {
-    for (std::size_t i = 0; i < rounds; ++i) {
-      if (thread == 0) {
-        for (int spins = 0; spins < 2'000 && loading < i;) ++spins;
-        owners[i] = nullptr;
-        continue;
-      }
-      loading = i;
-      for (int tries = 0; tries < 20; ++tries) {
-        const auto loaded = weaks[i].lock();
-        if (!loaded) break;
-        if (!loaded()) ++dead_loads;
-      }
-    }
-  });
-  CHECK(dead_loads == 0);
+  const auto intact = [](const auto& loaded) { return loaded(); };
+  CHECK(race_loads_with_release(owners, weaks, intact) == 0);
   CHECK(deaths == rounds);
 }
 

@@ -47,6 +47,13 @@ auto change_attached(const object* owner, std::uintptr_t key, Change change) {
   return change(slot->value);
 }
 
+/// Attaches `value`, which is not null, and returns what it replaced.
+inline id replace_attached(const object* owner, std::uintptr_t key, id value) {
+  return change_attached(owner, key, [&](object*& slot) {
+    return id{adopt, std::exchange(slot, detail::detach(std::move(value)))};
+  });
+}
+
 inline id take_attached(const object* owner, std::uintptr_t key) noexcept {
   stripe& home = stripe_for(owner);
   const spin_guard guard{home.lock};
@@ -105,10 +112,8 @@ template <class V>
 void set_associated(const detail::any_owner& owner, const association_key<V>& key,
                     std::type_identity_t<V> value) {
   if (!owner) return;
-  id boxed = make<detail::box<V>>(std::in_place, std::move(value));
-  const id replaced = detail::change_attached(owner.get(), number_of(key), [&](object*& slot) {
-    return id{detail::adopt, std::exchange(slot, detail::detach(std::move(boxed)))};
-  });
+  detail::replace_attached(owner.get(), number_of(key),
+                           make<detail::box<V>>(std::in_place, std::move(value)));
 }
 
 /// A copy of the value, which a concurrent replacement cannot harm; or nothing.

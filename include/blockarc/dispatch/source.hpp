@@ -28,10 +28,7 @@ class source {
   template <detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
   void on_event(F&& handler) const {
-    if (detail::is_null(handler)) return on_event(nullptr);
-    on_event([kept = detail::keepable(std::forward<F>(handler))](std::uint64_t) mutable {
-      detail::invoke_as<void>(kept);
-    });
+    on_event(detail::ignoring<std::uint64_t>(std::forward<F>(handler)));
   }
 
   /// Runs on the queue exactly once, after the last event. Both handlers are then released.

@@ -41,11 +41,8 @@ auto find_specific(Find find) -> decltype(find(std::declval<const specific_value
 inline void set_specific_at(queue_state& queue, const void* key, id value) {
   if (key == nullptr) refuse({"a specific value of ", describe(queue), " needs a non-null key"});
   const object* owner = &specific_values::of(queue).by_address;
-  const id replaced =
-      !value ? take_attached(owner, address_of(key))
-             : change_attached(owner, address_of(key), [&](object*& slot) {
-                 return id{adopt, std::exchange(slot, detail::detach(std::move(value)))};
-               });
+  value ? replace_attached(owner, address_of(key), std::move(value))
+        : take_attached(owner, address_of(key));
 }
 
 /// What is kept for an address key. A subclass may clean up after the pointer.

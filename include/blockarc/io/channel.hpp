@@ -19,15 +19,6 @@ namespace detail {
 template <class F>
 concept cleanup_body = keepable_as<F, void, std::error_code> || task_body<F>;
 
-/// A block for a callable that wants none of its arguments. Null if that is null.
-template <class... Ignored, task_body F>
-Block<void(Ignored...)> ignoring(F&& f) {
-  if (detail::is_null(f)) return nullptr;
-  return [kept = detail::keepable(std::forward<F>(f))](Ignored...) mutable {
-    detail::invoke_as<void>(kept);
-  };
-}
-
 }  // namespace detail
 
 namespace io {

@@ -32,6 +32,15 @@ decltype(auto) call_task(F& body) {
   return std::invoke(static_cast<callee_t<F>>(body));
 }
 
+/// A block for a callable that wants none of its arguments. Null if that is null.
+template <class... Ignored, task_body F>
+Block<void(Ignored...)> ignoring(F&& f) {
+  if (detail::is_null(f)) return nullptr;
+  return [kept = detail::keepable(std::forward<F>(f))](Ignored...) mutable {
+    detail::invoke_as<void>(kept);
+  };
+}
+
 /// Runs user code for the current queue. What escapes it goes to the exception handler.
 template <class F>
 void run_reporting(F&& body) noexcept {
