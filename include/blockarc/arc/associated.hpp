@@ -69,6 +69,8 @@ inline id take_attached(const object* owner, std::uintptr_t key) noexcept {
   return taken;
 }
 
+namespace exposed {
+
 /// The identity of a key. It is a number and not the key's address, so that a key of another type
 /// that later takes the same address finds nothing.
 class key_identity {
@@ -77,7 +79,7 @@ class key_identity {
   key_identity(const key_identity&) = delete;
   key_identity& operator=(const key_identity&) = delete;
 
-  friend std::uintptr_t number_of(const key_identity& key) noexcept {
+  static std::uintptr_t number_of(const key_identity& key) noexcept {
     std::uintptr_t number = key.number_.load(std::memory_order_relaxed);
     if (number != 0) return number;
     const std::uintptr_t fresh =
@@ -89,6 +91,12 @@ class key_identity {
  private:
   mutable std::atomic<std::uintptr_t> number_{0};
 };
+
+}  // namespace exposed
+
+inline std::uintptr_t number_of(const key_identity& key) noexcept {
+  return key_identity::number_of(key);
+}
 
 /// A copy of the `V` in a box, if there is one.
 template <class V>
@@ -112,7 +120,7 @@ template <class V>
 void set_associated(const detail::any_owner& owner, const association_key<V>& key,
                     std::type_identity_t<V> value) {
   if (!owner) return;
-  detail::replace_attached(owner.get(), number_of(key),
+  detail::replace_attached(owner.get(), detail::number_of(key),
                            make<detail::box<V>>(std::in_place, std::move(value)));
 }
 
@@ -121,13 +129,14 @@ template <class V>
   requires std::is_copy_constructible_v<V>
 [[nodiscard]] std::optional<V> get_associated(const detail::any_owner& owner,
                                               const association_key<V>& key) {
-  return detail::unbox<V>(owner ? detail::find_attached(owner.get(), number_of(key)) : nullptr);
+  return detail::unbox<V>(owner ? detail::find_attached(owner.get(), detail::number_of(key))
+                                : nullptr);
 }
 
 /// Returns whether there was a value.
 template <class V>
 bool remove_associated(const detail::any_owner& owner, const association_key<V>& key) noexcept {
-  return owner && detail::take_attached(owner.get(), number_of(key));
+  return owner && detail::take_attached(owner.get(), detail::number_of(key));
 }
 
 }  // namespace BLOCKARC_ABI

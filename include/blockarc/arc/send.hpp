@@ -38,6 +38,8 @@ auto send(const P& receiver, F&& f, Args&&... args)
 
 namespace detail {
 
+namespace exposed {
+
 template <class T, class F>
 struct weakified {
   weak<T> receiver;
@@ -55,6 +57,8 @@ struct weakified {
     return blockarc::send(receiver, function, std::forward<Args>(args)...);
   }
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

@@ -26,6 +26,17 @@ inline namespace [[gnu::abi_tag("diagnostics")]] BLOCKARC_ABI {}
 }  // namespace blockarc
 #endif
 
+// An internal type that reaches the program, as a base or as a result, is declared in `exposed`.
+// That has no functions, so argument-dependent lookup on such a type finds none of ours.
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+namespace exposed {}
+using namespace exposed;
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
+
 #if defined(__unix__) || defined(__APPLE__)
 #define BLOCKARC_DETAIL_POSIX 1
 #else

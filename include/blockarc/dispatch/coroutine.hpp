@@ -28,7 +28,11 @@ class unowned_resumption {
   std::coroutine_handle<> coroutine_;
 };
 
+namespace exposed {
+
 struct unowned_promise {};
+
+}  // namespace exposed
 
 template <class Promise>
 auto resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
@@ -41,6 +45,8 @@ auto resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
 
 // Each await_suspend works on a copy of its handle: the coroutine may resume, and destroy the
 // awaiter, before the submission has returned.
+
+namespace exposed {
 
 class queue_awaiter : public std::suspend_always {
  public:
@@ -76,6 +82,8 @@ class group_awaiter : public std::suspend_always {
  private:
   dispatch::group awaited_;
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

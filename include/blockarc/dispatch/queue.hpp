@@ -20,7 +20,9 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
 class queue_awaiter;
+}
 
 template <class F>
 concept sync_body = std::invocable<F> && (!std::is_object_v<std::invoke_result_t<F>> ||

@@ -13,6 +13,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 /// An `unsigned` that takes any integer inside braces, where a conversion may not narrow.
 class thread_count {
  public:
@@ -27,6 +29,8 @@ class thread_count {
  private:
   unsigned value_;
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

@@ -46,6 +46,8 @@ class watching_source : public source_state, public watch {
 template <class>
 inline constexpr bool available_here = false;
 
+namespace exposed {
+
 /// Stands in for a source that this system lacks, so that only its use is an error.
 struct linux_only_source : dispatch::source {
   template <class Subject>
@@ -54,6 +56,8 @@ struct linux_only_source : dispatch::source {
     static_assert(available_here<Subject>, "io::process_source and io::file_source need Linux");
   }
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 }  // namespace BLOCKARC_ABI
