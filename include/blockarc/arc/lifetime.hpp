@@ -5,6 +5,7 @@
 // since a queued destructor may look at its owner.
 #pragma once
 
+#include <blockarc/arc/disposer.hpp>
 #include <blockarc/arc/object.hpp>
 #include <blockarc/detail/cache.hpp>
 
@@ -147,6 +148,9 @@ BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
 }
 
 BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {
+  if ((header_of(target).load(std::memory_order_relaxed) & header::has_extras) != 0) [[unlikely]] {
+    if (offer_to_disposer(target)) return;
+  }
   thread_state& thread = this_thread();
   if (thread.destruction_depth >= max_destruction_depth) [[unlikely]] {
     if (queue_destruction(thread, target)) return;

@@ -91,7 +91,7 @@ inline std::string dot_attributes(const label& shown) {
     if (c == '"' || c == '\\') text += '\\';
     text += c;
   }
-  return text + (shown.treatment == role::link ? "\", style=rounded" : "\"");
+  return text + (is_link(shown.treatment) ? "\", style=rounded" : "\"");
 }
 
 }  // namespace detail

@@ -16,12 +16,17 @@ namespace detail {
 /// four roles keep that from looking like a leak.
 enum class role : unsigned char {
   plain,
-  link,    ///< A block, a byref or an association: a cycle does not start there if it can help it.
-  shared,  ///< Reported while the program has a handle to it.
-  owner,   ///< Stands for the part that it owns, and takes its name.
-  part,    ///< Never reported by itself.
-  annex,   ///< Has no name. If a part owns it, what it owns counts as that part's.
+  link,     ///< A block, a byref or an association: a cycle does not start there if it can help it.
+  passage,  ///< A link that stands for memory which is not an object, and so is never a leak.
+  shared,   ///< Reported while the program has a handle to it.
+  owner,    ///< Stands for the part that it owns, and takes its name.
+  part,     ///< Never reported by itself.
+  annex,    ///< Has no name. If a part owns it, what it owns counts as that part's.
 };
+
+constexpr bool is_link(role treatment) noexcept {
+  return treatment == role::link || treatment == role::passage;
+}
 
 struct label {
   std::string type;
@@ -46,6 +51,13 @@ inline label label_for(std::string type, const char* file, unsigned line) {
       {"apply_job", "dispatch::queue::apply", role::part},
       {"specific_values", "queue-specific values", role::part},
       {"specific_pointer", "queue-specific value", role::link},
+      {"frame_view", "coroutine", role::passage},
+      {"key_map_state", "weak_key_map", role::passage},
+      {"value_map_state", "weak_value_map", role::passage},
+      {"weak_entries", {}, role::annex},
+      {"weak_item", {}, role::annex},
+      {"queue_disposer", {}, role::annex},
+      {"completion_state", {}, role::annex},
       {"readable_state", "io::read_source", role::part},
       {"writable_state", "io::write_source", role::part},
       {"signal_state", "io::signal_source", role::part},

@@ -54,7 +54,7 @@ inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
         {each.type, 0, 0, short_location(each.file, each.line), each.file, each.line});
   }
   for (const ownership_graph::node& each : graph.nodes) {
-    if (each.serial < serial) continue;
+    if (each.serial < serial || graph.labels[each.label].treatment == role::passage) continue;
     ++by_label[each.label].count;
     by_label[each.label].size += each.size;
   }

@@ -53,7 +53,7 @@ class loop_search {
     std::reverse(path.begin() + climbed, path.end());
 
     const auto rank = [this](std::size_t node) {
-      return std::pair{graph_.labels[graph_.nodes[node].label].treatment == role::link, node};
+      return std::pair{is_link(graph_.labels[graph_.nodes[node].label].treatment), node};
     };
     const auto ahead = [&](std::size_t a, std::size_t b) { return rank(a) < rank(b); };
     std::rotate(path.begin(), std::min_element(path.begin(), path.end(), ahead), path.end());

@@ -29,6 +29,7 @@ struct extras_entry;
 struct pool_entry;
 struct frame;
 struct once_run;
+struct trampoline;
 struct slab;
 struct worker;
 struct runtime;
@@ -112,6 +113,7 @@ struct thread_state {
   // dispatch/
   const frame* innermost_frame = nullptr;
   const once_run* running_once = nullptr;
+  trampoline* innermost_trampoline = nullptr;
   worker* as_worker = nullptr;
   simulator* simulated = nullptr;  // While this thread has a testing::scheduler.
   slab* open_slab = nullptr;
