@@ -100,6 +100,8 @@ inline channel_basis basis_for(path_to_open where, bool random) {
   return {make<shared_descriptor>(std::move(where))};
 }
 
+namespace exposed {
+
 /// Lives in a box, which its C references and its operations each have a count of. So a handler
 /// may go on using a channel that the program has released.
 class dispatch_io_s final : public dispatch_object_s {
@@ -210,6 +212,8 @@ class dispatch_io_s final : public dispatch_object_s {
 
   const weak<shared_descriptor> last_control_ = control_;
 };
+
+}  // namespace exposed
 
 /// dispatch_read and dispatch_write. The handler waits until the descriptor is given back.
 inline void transfer_once(int descriptor, io_request request, queue_state& queue,
