@@ -60,6 +60,8 @@ namespace detail {
 template <class T>
 struct pointer_traits<autoreleasing<T>> : direct_pointer_traits<T> {};
 
+namespace exposed {
+
 /// The temporary behind out().
 template <class T>
 class write_back {
@@ -81,6 +83,8 @@ class write_back {
   T* original_;
   autoreleasing<T> temporary_;
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 
