@@ -28,7 +28,7 @@ class source {
   template <detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
   void on_event(F&& handler) const {
-    on_event(detail::ignoring<std::uint64_t>(std::forward<F>(handler)));
+    state().set_event_handler(detail::ignoring<std::uint64_t>(std::forward<F>(handler)), false);
   }
 
   /// Runs on the queue exactly once, after the last event. Both handlers are then released.

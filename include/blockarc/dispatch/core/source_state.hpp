@@ -29,9 +29,10 @@ class source_state : public object, task {
 
   void check_usable() { stamp_.claim("this source"); }
 
-  void set_event_handler(Block<void(std::uint64_t)> handler) {
+  void set_event_handler(Block<void(std::uint64_t)> handler, bool takes_value = true) {
     change([&] {
       if (!cancelled_) on_event_.swap(handler);
+      takes_value_ = takes_value;
     });
   }
 
@@ -97,6 +98,18 @@ class source_state : public object, task {
   }
 
  protected:
+  /// wake() in two steps, for a caller that has a lock of its own and no reference. If the first
+  /// returns true, the source stays alive for the second, which must follow.
+  [[nodiscard]] bool begin_wake() noexcept {
+    const spin_guard guard{lock_};
+    woken_ = true;
+    return claim_task();
+  }
+  void finish_wake() noexcept { queue_->push(this); }
+
+  /// For collect(): whether the handler that is about to be called looks at its argument.
+  [[nodiscard]] bool value_is_wanted() const noexcept { return value_is_wanted_; }
+
   /// Begins to watch. If it throws, the source stays inactive.
   virtual void start() {}
   /// On the queue: takes the handler's argument, or nothing if there turns out to be no event.
@@ -119,13 +132,17 @@ class source_state : public object, task {
     return woken_ && active_ && suspensions_ == 0 && on_event_;
   }
 
+  /// Whether there is something to deliver. If so, the caller is to queue the task.
+  bool claim_task() noexcept {
+    if (busy_ || !(cancelled_ ? !cancellation_delivered_ : has_event())) return false;
+    busy_ = true;
+    retain_object(this);
+    return true;
+  }
+
   /// Unlocks, and queues the task if there is something to deliver.
   void settle(std::unique_lock<spin_lock>& lock) noexcept {
-    const bool post = !busy_ && (cancelled_ ? !cancellation_delivered_ : has_event());
-    if (post) {
-      busy_ = true;
-      retain_object(this);
-    }
+    const bool post = claim_task();
     queue_state& queue = *queue_;
     lock.unlock();
     if (post) queue.push(this);
@@ -155,6 +172,7 @@ class source_state : public object, task {
       if (cancel_handler) run_reporting(cancel_handler);
     } else if (has_event()) {
       woken_ = false;
+      value_is_wanted_ = takes_value_;
       const auto handler = on_event_;  // The handler may replace itself.
       lock.unlock();
       if (const auto value = collect()) run_reporting([&] { handler(*value); });
@@ -164,7 +182,9 @@ class source_state : public object, task {
 
   const queue_pin queue_;
   fork_stamp stamp_;
-  spin_lock lock_;  // Guards the rest.
+  bool value_is_wanted_ = true;  // The task's own.
+  spin_lock lock_;               // Guards the rest.
+  bool takes_value_ = true;
   bool active_ = false;
   bool busy_ = false;
   bool woken_ = false;
