@@ -15,6 +15,11 @@
 #include <string_view>
 #include <type_traits>
 #include <utility>
+#include <version>
+
+#ifdef __cpp_lib_jthread
+#include <stop_token>
+#endif
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -22,7 +27,8 @@ namespace detail {
 
 namespace exposed {
 class queue_awaiter;
-}
+struct stoppable_delay;
+}  // namespace exposed
 
 template <class F>
 concept sync_body = std::invocable<F> && (!std::is_object_v<std::invoke_result_t<F>> ||
@@ -189,6 +195,14 @@ class queue {
   [[nodiscard]] Awaiter after(const When& when) const {
     return {*this, detail::to_deadline(when)};
   }
+
+#ifdef __cpp_lib_jthread
+  /// The same, but early if stop is requested. The `co_await` gives false if it has been.
+  template <detail::moment When, class Awaitable = detail::stoppable_delay>
+  [[nodiscard]] Awaitable after(const When& when, std::stop_token stop) const {
+    return {*this, detail::to_deadline(when), std::move(stop)};
+  }
+#endif
 
   /// Counted: nothing more starts until each has had its resume(). Running work goes on. Throws
   /// usage_error for a main or global queue, as does an unbalanced resume().
