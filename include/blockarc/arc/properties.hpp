@@ -3,6 +3,7 @@
 
 #include <blockarc/arc/casts.hpp>
 #include <blockarc/arc/strong.hpp>
+#include <blockarc/detail/simulator.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 
 #include <concepts>
@@ -41,6 +42,7 @@ class atomic_strong {
 
   /// Converting to strong<T> does the same.
   [[nodiscard]] strong<T> load() const noexcept {
+    detail::allow_switch("before an atomic_strong load");
     const detail::spin_guard guard{lock_};
     return value_;
   }
@@ -48,6 +50,7 @@ class atomic_strong {
   void store(strong<T> value) noexcept { exchange(std::move(value)); }
 
   strong<T> exchange(strong<T> value) noexcept {
+    detail::allow_switch("before an atomic_strong store");
     const detail::spin_guard guard{lock_};
     value_.swap(value);
     return value;
@@ -55,6 +58,7 @@ class atomic_strong {
 
   /// Stores `desired` if the variable holds `expected`; otherwise loads it into `expected`.
   bool compare_exchange_strong(strong<T>& expected, strong<T> desired) noexcept {
+    detail::allow_switch("before an atomic_strong compare_exchange");
     strong<T> found;
     {
       const detail::spin_guard guard{lock_};

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <blockarc/arc/object.hpp>
+#include <blockarc/detail/site.hpp>
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 
@@ -17,32 +18,10 @@
 #include <new>
 #include <string>
 #include <utility>
-#include <version>
-
-#ifdef __cpp_lib_source_location
-#include <source_location>
-#endif
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
-
-#ifdef __cpp_lib_source_location
-using site = std::source_location;
-#else
-struct site {
-  static constexpr site current(const char* file = __builtin_FILE(),
-                                unsigned line = __builtin_LINE()) noexcept {
-    return {file, line};
-  }
-
-  [[nodiscard]] const char* file_name() const noexcept { return file; }
-  [[nodiscard]] unsigned line() const noexcept { return number; }
-
-  const char* file;
-  unsigned number;
-};
-#endif
 
 struct type_record {
   std::string (*name)();
@@ -139,8 +118,8 @@ inline void record_site(const object* body, const site& made_at) noexcept {
   ledger::page& page = this_ledger().page_for(address_of(body));
   const spin_guard guard{page.lock};
   if (object_record* record = page.objects.find(address_of(body))) {
-    record->file = made_at.file_name();
-    record->line = made_at.line();
+    record->file = made_at.file;
+    record->line = made_at.line;
   }
 }
 
@@ -202,6 +181,66 @@ void swap_handles(const Handle& a, const Handle& b) noexcept {
   handle_record* was_b = b ? take_handle(&b) : nullptr;
   file_handle(&a, was_b);
   file_handle(&b, was_a);
+}
+
+/// A member that keeps a task in the ledger. A `size` of 0 says that the task is part of an object.
+class task_entry {
+ public:
+  task_entry(const void* item, std::size_t size) noexcept
+      : record_{.key = address_of(item), .size = size} {
+    ledger::page& page = this_ledger().page_for(record_.key);
+    const spin_guard guard{page.lock};
+    page.tasks.insert(&record_);
+  }
+  task_entry(const task_entry&) = delete;
+  task_entry& operator=(const task_entry&) = delete;
+
+  ~task_entry() {
+    ledger::page& page = this_ledger().page_for(record_.key);
+    const spin_guard guard{page.lock};
+    page.tasks.take(record_.key);
+  }
+
+ private:
+  task_record record_;
+};
+
+/// How a query asks about a queue, whose type this layer does not know.
+struct queue_probe {
+  std::size_t size;
+  void (*pin)(void* queue) noexcept;
+  void (*unpin)(void* queue) noexcept;
+  bool (*is_held_up)(void* queue) noexcept;
+  std::string (*label)(void* queue);
+};
+
+template <class Queue>
+void announce_queues() noexcept {
+  static constexpr queue_probe probe{
+      sizeof(Queue), [](void* queue) noexcept { static_cast<Queue*>(queue)->pin(); },
+      [](void* queue) noexcept { static_cast<Queue*>(queue)->unpin(); },
+      [](void* queue) noexcept { return static_cast<Queue*>(queue)->is_held_up(); },
+      [](void* queue) { return std::string(static_cast<Queue*>(queue)->label()); }};
+  // The page lock under which the queue is then recorded orders this before a query.
+  this_ledger().queues.store(&probe, std::memory_order_relaxed);
+}
+
+/// Says which queue `handle` now keeps alive. Main and global queues need no keeping.
+template <class Queue>
+void record_queue_handle(const void* handle, Queue& queue) noexcept {
+  if (queue.is_root()) return forget_handle_at(handle);
+  detail::announce_queues<Queue>();
+  record_handle(handle, pointer_at<object>(address_of(&queue)), origin::queue);
+}
+
+/// Says that `item` waits in `queue`, which therefore lives until note_start() hears of the task.
+template <class Queue>
+void record_enqueued(const void* item, Queue& queue) noexcept {
+  detail::announce_queues<Queue>();
+  this_ledger().amend_task(item, [&](task_record& record) {
+    record.queue = &queue;
+    record.group = nullptr;
+  });
 }
 
 BLOCKARC_COLD inline void warn_of_missing_pool(const object& target, const char* hint) noexcept {

@@ -3,6 +3,7 @@
 
 #include <blockarc/arc/strong.hpp>
 #include <blockarc/arc/weak_slot.hpp>
+#include <blockarc/detail/simulator.hpp>
 
 #include <cstddef>
 #include <utility>
@@ -59,10 +60,12 @@ class weak {
 
   /// Whether the variable is null. Unlike lock(), it neither retains nor asks the object.
   [[nodiscard]] bool expired() const noexcept {
+    detail::allow_switch("before a weak load");
     bool live = false;
     detail::with_weak_target(slot_, [&](detail::stripe& /*home*/, object* target) {
       live = detail::header_of(target).load(std::memory_order_relaxed) >= detail::header::one;
     });
+    detail::allow_switch("after a weak load");  // The answer may be stale by the time it is used.
     return !live;
   }
   explicit operator bool() const noexcept { return !expired(); }
@@ -87,6 +90,7 @@ class weak {
   }
 
   [[nodiscard]] strong<T> retain() const noexcept {
+    detail::allow_switch("before a weak load");
     T* result = nullptr;
     detail::with_weak_target(slot_, [&]([[maybe_unused]] detail::stripe& home, object* target) {
       if (!detail::try_retain(target)) return;

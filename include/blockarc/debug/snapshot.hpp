@@ -113,6 +113,7 @@ class snapshot_taker final : debug::visitor {
     for (const ledger::page& page : this_ledger().pages) {
       page.objects.for_each([&](const object_record& each) { copy_object(each, wanted); });
       page.handles.for_each([&](const handle_record& each) {
+        if (each.from == origin::queue) return;
         const auto kind = each.from == origin::raw ? holder_kind::raw_handle : holder_kind::handle;
         result_.references.push_back({each.key, each.target, each.stamp, kind});
       });

@@ -9,6 +9,7 @@
 #pragma once
 
 #include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/site.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 
 #include <atomic>
@@ -29,6 +30,7 @@ class object;
 namespace detail {
 
 struct type_record;
+struct queue_probe;
 
 struct object_record {
   std::uintptr_t key;  // The address of the allocation.
@@ -40,8 +42,9 @@ struct object_record {
   unsigned line;
 };
 
-/// Where a handle got its count. The library's own short-lived references are all `raw`.
-enum class origin : unsigned char { handle, raw };
+/// Where a handle got its count. The library's own short-lived references are all `raw`. The
+/// target of a `queue` handle is no object, but the state of a queue.
+enum class origin : unsigned char { handle, raw, queue };
 
 struct handle_record {
   std::uintptr_t key;  // The address of the handle.
@@ -51,6 +54,16 @@ struct handle_record {
   // never ran is thereby not taken for a member of whatever is made there later.
   std::uint64_t stamp;
   origin from;
+};
+
+/// A task that exists. Until it starts, it waits in a queue, or for a group, or in neither.
+struct task_record {
+  std::uintptr_t key;  // The address of the task.
+  task_record* next = nullptr;
+  std::size_t size = 0;
+  site submitted{};
+  void* queue = nullptr;
+  const object* group = nullptr;
 };
 
 /// A chained hash table of records that the caller allocates, so that filing one cannot fail.
@@ -120,12 +133,21 @@ struct ledger {
   static constexpr unsigned page_bits = 6;
 
   struct alignas(64) page {
-    spin_lock lock;  // Guards the two tables.
+    spin_lock lock;  // Guards the tables.
     record_table<object_record> objects;
     record_table<handle_record> handles;
+    record_table<task_record> tasks;
   };
 
   page& page_for(std::uintptr_t key) noexcept { return pages[scatter(key) >> (64 - page_bits)]; }
+
+  /// Does nothing for a task that has no record.
+  template <class Change>
+  void amend_task(const void* item, Change change) noexcept {
+    page& home = page_for(address_of(item));
+    const spin_guard guard{home.lock};
+    if (task_record* record = home.tasks.find(address_of(item))) change(*record);
+  }
 
   void lock() noexcept {
     for (page& each : pages) each.lock.lock();
@@ -149,6 +171,7 @@ struct ledger {
 
   page pages[std::size_t{1} << page_bits];
   std::atomic<std::uint64_t> objects_begun{0};
+  std::atomic<const queue_probe*> queues{nullptr};
 
   spin_lock zombie_lock;  // Guards the three fields below.
   object_record* oldest_zombie = nullptr;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <blockarc/detail/function_ref.hpp>
+#include <blockarc/detail/site.hpp>
 #include <blockarc/detail/state.hpp>
 
 #include <cstddef>
@@ -15,6 +16,7 @@ namespace detail {
 struct deadline;
 struct task;
 class parker;
+class queue_state;
 class task_list;
 
 enum class wait_kind : unsigned char {
@@ -50,6 +52,16 @@ class simulator {
   /// Whether tasks are to be disposed of without being called.
   [[nodiscard]] virtual bool dropping() const noexcept = 0;
 
+  // What the functions of the same names, below, pass on.
+  virtual void allow_switch(const char* /*where*/) noexcept {}
+  virtual void note_submission(const task* /*item*/, site /*at*/) noexcept {}
+  virtual void note_start(const task* /*item*/) noexcept {}
+  virtual void note_sync(const queue_state& /*queue*/) noexcept {}
+  virtual void note_entry(const object& /*group*/, site /*at*/) noexcept {}
+  virtual void note_notification(const object& /*group*/, const task* /*item*/) noexcept {}
+
+  unsigned switches_barred = 0;  // See no_switching.
+
  protected:
   ~simulator() = default;
 };
@@ -63,6 +75,69 @@ inline bool dropping_tasks() noexcept {
 inline void allow_overtaking() {
   if (simulator* simulated = this_thread().simulated) [[unlikely]] {
     simulated->pause();
+  }
+}
+
+/// A point at which testing::hunt() may let other tasks run. `where` is a literal, for the trace.
+inline void allow_switch(const char* where) noexcept {
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->allow_switch(where);
+  }
+}
+
+/// For code that passes allow_switch() with an internal lock held, as by loading a weak variable.
+class no_switching {
+ public:
+  no_switching() noexcept {
+    if (simulated_ != nullptr) ++simulated_->switches_barred;
+  }
+  no_switching(const no_switching&) = delete;
+  no_switching& operator=(const no_switching&) = delete;
+  ~no_switching() {
+    if (simulated_ != nullptr) --simulated_->switches_barred;
+  }
+
+ private:
+  simulator* const simulated_ = this_thread().simulated;
+};
+
+// The rest is for traces and for reports of leaks. None of it may be called under a lock.
+
+/// The program has given `item` its work at `at`.
+inline void note_submission(const task* item, site at) noexcept {
+  BLOCKARC_DIAGNOSE(this_ledger().amend_task(item, [&](task_record& it) { it.submitted = at; });)
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->note_submission(item, at);
+  }
+}
+
+/// `item` has left its queue, to run or to be dropped.
+inline void note_start(const task* item) noexcept {
+  BLOCKARC_DIAGNOSE(this_ledger().amend_task(item, [](task_record& it) { it.queue = nullptr; });)
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->note_start(item);
+  }
+}
+
+/// A sync or an apply is about to enter `queue`, or to wait for it.
+inline void note_sync(const queue_state& queue) noexcept {
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->note_sync(queue);
+  }
+}
+
+/// `group` is about to be entered.
+inline void note_entry(const object& group, site at) noexcept {
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->note_entry(group, at);
+  }
+}
+
+/// `item` is about to wait for `group` to empty.
+inline void note_notification(const object& group, const task* item) noexcept {
+  BLOCKARC_DIAGNOSE(this_ledger().amend_task(item, [&](task_record& it) { it.group = &group; });)
+  if (simulator* simulated = this_thread().simulated) [[unlikely]] {
+    simulated->note_notification(group, item);
   }
 }
 

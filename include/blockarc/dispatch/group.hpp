@@ -47,23 +47,25 @@ class group {
 
   /// Submits `f` to `target`. The group is left after the task's captures have been destroyed.
   template <detail::task_body F>
-  void async(const queue& target, F&& f) const {
+  void async(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::queue_state& destination = detail::handle_access::state(target);
     detail::group_state& state = *state_;
     state.check_usable();
     detail::prepare_to_accept(destination);
+    detail::note_entry(state, at);
     if constexpr (detail::is_work_item<F>) {
-      destination.push(detail::handle_access::state(f).claim(&state));
+      destination.push(detail::handle_access::state(f).claim(at, &state));
     } else {
-      auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f));
+      auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f), at);
       item->group = &state;
       state.enter();
       destination.push(item);
     }
   }
 
-  void enter() const {
+  void enter(detail::site at = detail::site::current()) const {
     state_->check_usable();
+    detail::note_entry(*state_, at);
     state_->enter(detail::group_state::manual);
   }
 
@@ -75,8 +77,9 @@ class group {
     }
   }
 
-  group_token token() const {
+  group_token token(detail::site at = detail::site::current()) const {
     state_->check_usable();
+    detail::note_entry(*state_, at);
     return group_token(&*state_);
   }
 
@@ -95,8 +98,8 @@ class group {
 
   /// Submits `f` to `target` when the group is next empty: at once, if it is now.
   template <detail::task_body F>
-  void notify(const queue& target, F&& f) const {
-    detail::notify(*state_, target, std::forward<F>(f));
+  void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
+    detail::notify(*state_, target, std::forward<F>(f), at);
   }
 
   bool operator==(const group& other) const noexcept = default;

@@ -109,22 +109,27 @@ class queue {
   queue(const queue& other) noexcept : queue(*other.state_) {}
   queue& operator=(queue other) noexcept {
     std::swap(state_, other.state_);
+    BLOCKARC_DIAGNOSE(detail::record_queue_handle(this, *state_);)
     return *this;
   }
-  ~queue() { state_->drop_handle(); }
+  ~queue() {
+    BLOCKARC_DIAGNOSE(detail::forget_handle_at(this);)
+    state_->drop_handle();
+  }
 
   [[nodiscard]] const std::string& label() const noexcept { return state_->label(); }
 
   /// Submits `f` and returns. What escapes it goes to the exception handler.
   template <detail::task_body F>
-  void async(F&& f) const {
-    push(std::forward<F>(f), false);
+  void async(F&& f, detail::site at = detail::site::current()) const {
+    push(std::forward<F>(f), false, at);
   }
 
   /// async() that delivers the result, or the exception, through a future.
   template <detail::task_body F>
     requires(!detail::is_work_item<F>)
-  [[nodiscard]] auto submit(F&& f) const -> std::future<detail::task_result_t<F>> {
+  [[nodiscard]] auto submit(F&& f, detail::site at = detail::site::current()) const
+      -> std::future<detail::task_result_t<F>> {
     detail::check_not_null(f);
     detail::promised_call<detail::kept_t<F>, detail::task_result_t<F>> call{
         detail::keepable(std::forward<F>(f)), {}};
@@ -132,16 +137,17 @@ class queue {
       simulated->adopt_promise(&call.promise);
     }
     auto result = call.promise.get_future();
-    async(std::move(call));
+    async(std::move(call), at);
     return result;
   }
 
   /// The future of a cancelled item becomes ready when the queue reaches it.
   template <detail::is_work_item Item>
-  [[nodiscard]] std::future<void> submit(const Item& item) const {
+  [[nodiscard]] std::future<void> submit(const Item& item,
+                                         detail::site at = detail::site::current()) const {
     std::future<void> result;
     detail::handle_access::state(item).claim_for(
-        [&] { result = submit(detail::submitted_item<Item>(item)); });
+        [&] { result = submit(detail::submitted_item<Item>(item), at); });
     return result;
   }
 
@@ -158,8 +164,8 @@ class queue {
   /// On a concurrent queue, runs `f` alone: after all earlier work and before all later work. On
   /// other queues, plain async() and sync().
   template <detail::task_body F>
-  void barrier_async(F&& f) const {
-    push(std::forward<F>(f), true);
+  void barrier_async(F&& f, detail::site at = detail::site::current()) const {
+    push(std::forward<F>(f), true, at);
   }
 
   template <detail::sync_body F>
@@ -183,10 +189,10 @@ class queue {
   /// Submits `f` no earlier than `when`, a duration or a time point. Equal deadlines keep their
   /// order. Cancelling the result frees the captures and the timer entry at once.
   template <detail::moment When, detail::task_body F>
-  work_item after(const When& when, F&& f) const {
+  work_item after(const When& when, F&& f, detail::site at = detail::site::current()) const {
     const detail::deadline due = detail::to_deadline(when);
-    work_item item{std::forward<F>(f)};
-    detail::handle_access::state(item).submit_at(*state_, due);
+    work_item item = detail::to_item<work_item>(std::forward<F>(f), at);
+    detail::handle_access::state(item).submit_at(*state_, due, at);
     return item;
   }
 
@@ -239,15 +245,20 @@ class queue {
   friend detail::handle_access;
 
   queue(detail::queue_role role, std::string_view label, const queue& target)
-      : state_(new detail::queue_state(role, std::string(label), target.state_)) {}
+      : state_(new detail::queue_state(role, std::string(label), target.state_)) {
+    BLOCKARC_DIAGNOSE(detail::record_queue_handle(this, *state_);)
+  }
 
-  explicit queue(detail::queue_state& state) noexcept : state_(&state) { state.add_handle(); }
+  explicit queue(detail::queue_state& state) noexcept : state_(&state) {
+    state.add_handle();
+    BLOCKARC_DIAGNOSE(detail::record_queue_handle(this, state);)
+  }
 
   template <class F>
-  void push(F&& f, bool barrier) const {
+  void push(F&& f, bool barrier, detail::site at) const {
     detail::queue_state& state = *state_;
     detail::prepare_to_accept(state);
-    auto* item = detail::to_task<detail::task>(std::forward<F>(f));
+    auto* item = detail::to_task<detail::task>(std::forward<F>(f), at);
     item->barrier = barrier;
     state.push(item);
   }

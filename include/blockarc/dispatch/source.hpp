@@ -21,14 +21,16 @@ class source {
   using handle_tag = detail::handle_access;
 
   /// What the argument means depends on the kind of source. A handler may leave it out.
-  void on_event(Block<void(std::uint64_t)> handler) const {
-    state().set_event_handler(std::move(handler));
+  void on_event(Block<void(std::uint64_t)> handler,
+                detail::site at = detail::site::current()) const {
+    state().set_event_handler(std::move(handler), true, at);
   }
 
   template <detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
-  void on_event(F&& handler) const {
-    state().set_event_handler(detail::ignoring<std::uint64_t>(std::forward<F>(handler)), false);
+  void on_event(F&& handler, detail::site at = detail::site::current()) const {
+    state().set_event_handler(detail::ignoring<std::uint64_t>(std::forward<F>(handler), at), false,
+                              at);
   }
 
   /// Runs on the queue exactly once, after the last event. Both handlers are then released.

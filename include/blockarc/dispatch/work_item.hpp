@@ -18,20 +18,30 @@ concept is_work_item = std::same_as<std::remove_cvref_t<F>, dispatch::work_item>
 
 /// A callable, or a work item, as a task that is ready to be queued.
 template <class Header, class F>
-Header* to_task(F&& f) {
+Header* to_task(F&& f, site at) {
   if constexpr (is_work_item<F>) {
-    return handle_access::state(f).claim();
+    return handle_access::state(f).claim(at);
   } else {
-    return detail::make_task<Header>(std::forward<F>(f));
+    return detail::make_task<Header>(std::forward<F>(f), at);
+  }
+}
+
+/// The same as a work item.
+template <class Item, class F>
+Item to_item(F&& f, [[maybe_unused]] site at) {
+  if constexpr (is_work_item<F>) {
+    return f;
+  } else {
+    return Item(std::forward<F>(f), at);
   }
 }
 
 template <class Queue, class F>
-void notify(group_state& group, const Queue& handle, F&& f) {
+void notify(group_state& group, const Queue& handle, F&& f, site at) {
   queue_state& queue = handle_access::state(handle);
   group.check_usable();
   prepare_to_accept(queue);
-  auto* item = detail::to_task<addressed_task>(std::forward<F>(f));
+  auto* item = detail::to_task<addressed_task>(std::forward<F>(f), at);
   item->destination = queue_pin(queue);
   group.notify(item);
 }
@@ -48,8 +58,9 @@ class work_item {
 
   template <class F>
     requires(!detail::is_work_item<F> && detail::task_body<F>)
-  explicit work_item(F&& f)  // NOLINT(bugprone-forwarding-reference-overload)
-      : state_(make<detail::work_state>(to_block(std::forward<F>(f)))) {}
+  // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
+  explicit work_item(F&& f, detail::site at = detail::site::current())
+      : state_(make<detail::work_state>(to_block(std::forward<F>(f), at))) {}
 
   work_item(const work_item& other) noexcept : state_(other.state_) { state_->add_handle(); }
   work_item& operator=(work_item other) noexcept {
@@ -86,8 +97,8 @@ class work_item {
 
   /// Submits `f` to `target` once the item has run or been cancelled.
   template <detail::task_body F>
-  void notify(const queue& target, F&& f) const {
-    detail::notify(*state_, target, std::forward<F>(f));
+  void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
+    detail::notify(*state_, target, std::forward<F>(f), at);
   }
 
   bool operator==(const work_item& other) const noexcept { return state_ == other.state_; }
@@ -96,12 +107,15 @@ class work_item {
   friend detail::handle_access;
 
   template <class F>
-  static Block<void()> to_block(F&& f) {
+  static Block<void()> to_block(F&& f, detail::site at) {
     detail::check_not_null(f);
     if constexpr (detail::keepable_as<F, void>) {
-      return std::forward<F>(f);
+      return detail::block_at<void()>(std::forward<F>(f), at);
     } else {
-      return [body = std::forward<F>(f)]() mutable { static_cast<void>(detail::call_task(body)); };
+      auto call = [body = std::forward<F>(f)]() mutable {
+        static_cast<void>(detail::call_task(body));
+      };
+      return detail::block_at<void()>(std::move(call), at);
     }
   }
 

@@ -34,6 +34,7 @@ using dispatch_group_t = dispatch_group_s*;
 inline void dispatch_group_enter(dispatch_group_t group) {
   detail::group_state& state = detail::required(group, __func__).state;
   detail::or_abort([&] { state.check_usable(); });
+  detail::note_entry(state, {});
   state.enter(detail::group_state::manual);
 }
 
@@ -46,7 +47,8 @@ inline void dispatch_group_leave(dispatch_group_t group) {
 }
 
 template <detail::task_body F>
-void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& block) {
+void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& block,
+                          detail::site at = detail::site::current()) {
   detail::group_state& state = detail::required(group, __func__).state;
   detail::queue_state& target = detail::required(queue, __func__).state;
   detail::require_callable(block, __func__);
@@ -55,9 +57,10 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
     detail::prepare_to_accept(target);
   });
   const bool barrier = detail::is_barrier_block(block);
-  auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(block));
+  auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(block), at);
   item->barrier = barrier;
   item->group = &state;
+  detail::note_entry(state, at);
   state.enter();
   target.push(item);
 }
@@ -77,9 +80,10 @@ inline std::intptr_t dispatch_group_wait(dispatch_group_t group, dispatch_time_t
 }
 
 template <detail::task_body F>
-void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block) {
+void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block,
+                           detail::site at = detail::site::current()) {
   detail::notify_on(detail::required(group, __func__).state,
-                    detail::required(queue, __func__).state, std::forward<F>(block), __func__);
+                    detail::required(queue, __func__).state, std::forward<F>(block), __func__, at);
 }
 inline void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
                                   dispatch_block_t block) {

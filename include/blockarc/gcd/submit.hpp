@@ -32,10 +32,10 @@ struct bound_function {
 };
 
 template <class F>
-void c_async(dispatch_queue_s* queue, F&& f, bool barrier, std::string_view caller) {
+void c_async(dispatch_queue_s* queue, F&& f, bool barrier, std::string_view caller, site at) {
   detail::require_callable(f, caller);
   barrier = barrier || detail::is_barrier_block(f);
-  detail::post_to(required(queue, caller).state, std::forward<F>(f), barrier);
+  detail::post_to(required(queue, caller).state, std::forward<F>(f), barrier, at);
 }
 
 template <class F>
@@ -47,10 +47,10 @@ void c_sync(dispatch_queue_s* queue, F& f, bool barrier, std::string_view caller
   });
 }
 
-inline void submit_at(deadline due, queue_state& queue, Block<void()> body, bool barrier) {
+inline void submit_at(deadline due, queue_state& queue, Block<void()> body, bool barrier, site at) {
   if (barrier) body = [&queue, block = std::move(body)] { post_to(queue, block, true); };
   const dispatch::work_item item{std::move(body)};
-  or_abort([&] { handle_access::state(item).submit_at(queue, due); });
+  or_abort([&] { handle_access::state(item).submit_at(queue, due, at); });
 }
 
 /// The global queue that the caller's targets end in, or else the default one.
@@ -65,8 +65,8 @@ inline queue_state& queue_for_apply() {
 namespace gcd::names {
 
 template <detail::task_body F>
-void dispatch_async(dispatch_queue_t queue, F&& block) {
-  detail::c_async(queue, std::forward<F>(block), false, __func__);
+void dispatch_async(dispatch_queue_t queue, F&& block, detail::site at = detail::site::current()) {
+  detail::c_async(queue, std::forward<F>(block), false, __func__, at);
 }
 inline void dispatch_async(dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_async<decltype(block)&>(queue, block);
@@ -76,8 +76,9 @@ inline void dispatch_async_f(dispatch_queue_t queue, void* context, dispatch_fun
 }
 
 template <detail::task_body F>
-void dispatch_barrier_async(dispatch_queue_t queue, F&& block) {
-  detail::c_async(queue, std::forward<F>(block), true, __func__);
+void dispatch_barrier_async(dispatch_queue_t queue, F&& block,
+                            detail::site at = detail::site::current()) {
+  detail::c_async(queue, std::forward<F>(block), true, __func__, at);
 }
 inline void dispatch_barrier_async(dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_barrier_async<decltype(block)&>(queue, block);
@@ -138,14 +139,16 @@ inline void dispatch_barrier_async_and_wait_f(dispatch_queue_t queue, void* cont
 
 /// With DISPATCH_TIME_FOREVER, the block is dropped.
 template <detail::keepable_as<void> F>
-void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block) {
+void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block,
+                    detail::site at = detail::site::current()) {
   detail::queue_state& state = detail::required(queue, __func__).state;
   detail::require_callable(block, __func__);
   if (when == DISPATCH_TIME_FOREVER) return;
   if (when == DISPATCH_TIME_NOW)
-    return detail::c_async(queue, std::forward<F>(block), false, __func__);
+    return detail::c_async(queue, std::forward<F>(block), false, __func__, at);
   const bool barrier = detail::is_barrier_block(block);
-  detail::submit_at(detail::decode_time(when), state, std::forward<F>(block), barrier);
+  detail::submit_at(detail::decode_time(when), state,
+                    detail::block_at<void()>(std::forward<F>(block), at), barrier, at);
 }
 inline void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_after<decltype(block)&>(when, queue, block);

@@ -102,14 +102,15 @@ class channel {
   /// Runs `f` after the handlers of all earlier operations of this channel, and before any later
   /// one starts, so it may use the descriptor. It also runs on a closed or stopped channel.
   template <detail::task_body F>
-  void barrier(const dispatch::queue& target, F&& f) const {
+  void barrier(const dispatch::queue& target, F&& f,
+               detail::site at = detail::site::current()) const {
     state().submit(detail::operation_kind::barrier, std::nullopt, 0, {},
                    detail::handle_access::state(target),
-                   detail::ignoring<bool, data, std::error_code>(std::forward<F>(f)));
+                   detail::ignoring<bool, data, std::error_code>(std::forward<F>(f), at));
   }
   template <detail::task_body F>
-  void barrier(F&& f) const {
-    barrier(dispatch::queue::global(), std::forward<F>(f));
+  void barrier(F&& f, detail::site at = detail::site::current()) const {
+    barrier(dispatch::queue::global(), std::forward<F>(f), at);
   }
 
   /// Lets pending operations finish. Later ones fail with ECANCELED.
@@ -122,17 +123,18 @@ class channel {
   /// descriptor. It may take a std::error_code: why the descriptor or path was unusable, or closing
   /// the file failed. Replaces an earlier `f`, and still runs if it comes late.
   template <detail::cleanup_body F>
-  void on_cleanup(const dispatch::queue& target, F&& f) const {
+  void on_cleanup(const dispatch::queue& target, F&& f,
+                  detail::site at = detail::site::current()) const {
     detail::queue_state& queue = detail::handle_access::state(target);
     if constexpr (detail::keepable_as<F, void, std::error_code>) {
-      state().set_cleanup(queue, Block<void(std::error_code)>(std::forward<F>(f)));
+      state().set_cleanup(queue, detail::block_at<void(std::error_code)>(std::forward<F>(f), at));
     } else {
-      state().set_cleanup(queue, detail::ignoring<std::error_code>(std::forward<F>(f)));
+      state().set_cleanup(queue, detail::ignoring<std::error_code>(std::forward<F>(f), at));
     }
   }
   template <detail::cleanup_body F>
-  void on_cleanup(F&& f) const {
-    on_cleanup(dispatch::queue::global(), std::forward<F>(f));
+  void on_cleanup(F&& f, detail::site at = detail::site::current()) const {
+    on_cleanup(dispatch::queue::global(), std::forward<F>(f), at);
   }
 
   /// -1 if it is unusable, and from the cleanup on.

@@ -32,13 +32,24 @@ decltype(auto) call_task(F& body) {
   return std::invoke(static_cast<callee_t<F>>(body));
 }
 
+/// Converts `f` on behalf of the program's call at `at`, where reports will say that it was made.
+template <class Signature, class F>
+Block<Signature> block_at(F&& f, [[maybe_unused]] site at) {
+  if constexpr (std::is_constructible_v<Block<Signature>, F, site>) {
+    return {std::forward<F>(f), at};
+  } else {
+    return std::forward<F>(f);
+  }
+}
+
 /// A block for a callable that wants none of its arguments. Null if that is null.
 template <class... Ignored, task_body F>
-Block<void(Ignored...)> ignoring(F&& f) {
+Block<void(Ignored...)> ignoring(F&& f, site at = {}) {
   if (detail::is_null(f)) return nullptr;
-  return [kept = detail::keepable(std::forward<F>(f))](Ignored...) mutable {
+  auto call = [kept = detail::keepable(std::forward<F>(f))](Ignored...) mutable {
     detail::invoke_as<void>(kept);
   };
+  return detail::block_at<void(Ignored...)>(std::move(call), at);
 }
 
 /// Runs user code for the current queue. What escapes it goes to the exception handler.
@@ -85,6 +96,7 @@ struct closure_task final : Header {
   }
 
   void run_and_dispose() noexcept {
+    note_start(this);
     const autorelease_pool pool;
     detail::run_reporting([this] { static_cast<void>(detail::call_task(closure)); });
     const task_memory<closure_task> memory{this, this->slab_offset};
@@ -93,10 +105,11 @@ struct closure_task final : Header {
   }
 
   F closure;
+  BLOCKARC_DIAGNOSE(task_entry entry{static_cast<task*>(this), sizeof(closure_task)};)
 };
 
 template <class Header, class F>
-Header* make_task(F&& f) {
+Header* make_task(F&& f, site at = {}) {
   detail::check_not_null(f);
   using node = closure_task<Header, kept_t<F>>;
   // One that may wait for long would keep a whole slab.
@@ -106,6 +119,7 @@ Header* make_task(F&& f) {
   auto* made = ::new (memory.address) node(std::in_place, detail::keepable(std::forward<F>(f)));
   undo.dismiss();
   made->slab_offset = memory.slab_offset;
+  note_submission(made, at);
   return made;
 }
 

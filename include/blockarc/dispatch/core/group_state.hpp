@@ -44,6 +44,12 @@ class group_state : public object {
     }
   }
 
+  /// How many entries have not been left. For reports.
+  [[nodiscard]] std::uint64_t entries() const noexcept {
+    const std::uint64_t count = count_.load(std::memory_order_relaxed);
+    return count / manual + count % manual;
+  }
+
   bool wait(deadline until) {
     if (empty()) return true;
     check_usable();
@@ -64,6 +70,7 @@ class group_state : public object {
 
   /// Delivers `item` once the count is zero.
   void notify(addressed_task* item) noexcept {
+    note_notification(*this, item);
     {
       const spin_guard guard{lock_};
       if (!empty()) return notifications_.push(item);

@@ -75,6 +75,17 @@ inline void queue_state::resume() {
   settle_and_unlock();
 }
 
+/// Whether this queue or a target of it is suspended. For reports of cycles.
+inline bool queue_state::is_held_up() noexcept {
+  if (stamp_.inherited()) return false;
+  const std::lock_guard frozen{this_runtime().graph_lock};
+  for (queue_state* each = this; !each->is_root(); each = each->target_) {
+    const spin_guard guard{each->lock_};
+    if (each->suspensions_ != 0) return true;
+  }
+  return false;
+}
+
 inline void queue_state::set_target(queue_state& target) {
   if (is_root()) refuse({"cannot retarget ", describe(*this), ": it is a main or global queue"});
   check_usable();

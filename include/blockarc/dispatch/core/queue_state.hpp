@@ -20,6 +20,7 @@
 // it. It is never held while that of a target or of the pool is taken, nor while anyone is woken.
 #pragma once
 
+#include <blockarc/arc/recording.hpp>
 #include <blockarc/dispatch/core/runtime.hpp>
 
 #include <atomic>
@@ -88,6 +89,7 @@ class queue_state : private task {
   }
 
   void push(task* item) noexcept {
+    BLOCKARC_DIAGNOSE(detail::record_enqueued(item, *this);)
     if (role_ == queue_role::global) return this_runtime().workers.post(item, priority_);
     lock_.lock();
     enlist(item);
@@ -101,6 +103,7 @@ class queue_state : private task {
   void drop_handle() noexcept;
   void suspend();
   void resume();
+  bool is_held_up() noexcept;
   void set_target(queue_state& target);
   queue_state& pinned_target() noexcept;
   object* specifics(id (*create)() = nullptr);

@@ -29,7 +29,9 @@ class source_state : public object, task {
 
   void check_usable() { stamp_.claim("this source"); }
 
-  void set_event_handler(Block<void(std::uint64_t)> handler, bool takes_value = true) {
+  void set_event_handler(Block<void(std::uint64_t)> handler, bool takes_value = true,
+                         site at = {}) {
+    note_submission(this, at);
     change([&] {
       if (!cancelled_) on_event_.swap(handler);
       takes_value_ = takes_value;
@@ -151,6 +153,7 @@ class source_state : public object, task {
   static void perform(task* erased) noexcept {
     const strong<source_state> source{adopt, static_cast<source_state*>(erased)};
     if (source->stamp_.inherited()) return;  // Left in the main queue of a forked child.
+    note_start(erased);
     {
       const autorelease_pool pool;
       source->deliver();

@@ -28,6 +28,7 @@ class sync_call {
   /// Runs `body` with `queue` as the current queue.
   static void run(queue_state& queue, bool barrier, function_ref<> body) {
     allow_overtaking();
+    note_sync(queue);
     for (bool done = false; !done;) {
       sync_call call{queue, body};
       call.enter(queue, barrier);

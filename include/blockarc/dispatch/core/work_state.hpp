@@ -26,8 +26,9 @@ class work_state final : public group_state, addressed_task, timer_entry {
 
   /// Counts as the one submission, and gives the task to submit. The item leaves `group`, if there
   /// is one, when it finishes. Throws usage_error the second time.
-  addressed_task* claim(group_state* group = nullptr) {
+  addressed_task* claim(site at, group_state* group = nullptr) {
     mark_submitted(group);
+    note_submission(this, at);
     retain_object(this);
     return this;
   }
@@ -56,12 +57,12 @@ class work_state final : public group_state, addressed_task, timer_entry {
   }
 
   /// The caller holds a handle.
-  void submit_at(queue_state& queue, deadline when) {
+  void submit_at(queue_state& queue, deadline when, site at = {}) {
     prepare_to_accept(queue);
     when = user_deadline(when);
     timer_service& timers = this_runtime().timers(when.clock);
     timers.ensure_thread();
-    claim()->destination = queue_pin(queue);
+    claim(at)->destination = queue_pin(queue);
     std::unique_lock lock{lock_};
     if (pending_) {
       timers_ = &timers;
@@ -137,6 +138,7 @@ class work_state final : public group_state, addressed_task, timer_entry {
 
   static void perform(task* erased) noexcept {
     const strong<work_state> item{adopt, static_cast<work_state*>(erased)};
+    note_start(erased);
     if (!item->start()) return;
     {
       const autorelease_pool pool;
@@ -147,6 +149,7 @@ class work_state final : public group_state, addressed_task, timer_entry {
   }
 
   Block<void()> closure_;
+  BLOCKARC_DIAGNOSE(task_entry entry_{static_cast<task*>(this), 0};)
   std::atomic<std::uint32_t> handles_{1};
   std::atomic<bool> cancelled_{false};
   spin_lock lock_;  // Guards the rest. Taken before a timer's lock.

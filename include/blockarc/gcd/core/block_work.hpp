@@ -122,14 +122,15 @@ block_work& required_work(const F& f, std::string_view caller) noexcept {
 }
 
 template <class F>
-void notify_on(group_state& group, queue_state& queue, F&& f, std::string_view caller) {
+void notify_on(group_state& group, queue_state& queue, F&& f, std::string_view caller,
+               site at = {}) {
   detail::require_callable(f, caller);
   or_abort([&] {
     group.check_usable();
     prepare_to_accept(queue);
   });
   const bool barrier = detail::is_barrier_block(f);
-  auto* item = detail::make_task<addressed_task>(std::forward<F>(f));
+  auto* item = detail::make_task<addressed_task>(std::forward<F>(f), at);
   item->barrier = barrier;
   item->destination = queue_pin(queue);
   group.notify(item);

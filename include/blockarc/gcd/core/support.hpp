@@ -52,9 +52,9 @@ inline queue_state& root_queue(dispatch::priority level = dispatch::priority::no
 }
 
 template <class F>
-void post_to(queue_state& queue, F&& f, bool barrier = false) {
+void post_to(queue_state& queue, F&& f, bool barrier = false, site at = {}) {
   or_abort([&] { prepare_to_accept(queue); });
-  task* item = detail::make_task<task>(std::forward<F>(f));
+  task* item = detail::make_task<task>(std::forward<F>(f), at);
   item->barrier = barrier;
   queue.push(item);
 }
