@@ -29,6 +29,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 class dispatch_data_s final : public dispatch_object_s {
  public:
   explicit dispatch_data_s(io::data named) noexcept
@@ -65,6 +67,8 @@ class dispatch_data_s final : public dispatch_object_s {
  private:
   void let_go() noexcept override { delete this; }
 };
+
+}  // namespace exposed
 
 struct reference_releaser {
   void operator()(dispatch_object_s* object) const noexcept { object->release(); }

@@ -12,11 +12,15 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 struct dispatch_group_s final : state_name<group_state> {
   using state_name::state_name;
 
   [[nodiscard]] std::string description() const override { return "a group"; }
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

@@ -19,6 +19,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 class dispatch_object_s {
  public:
   using function = void (*)(void*);
@@ -116,6 +118,8 @@ class state_name : public dispatch_object_s {
   }
 };
 
+}  // namespace exposed
+
 /// The name of `state`, with a new C reference.
 template <class Name, class State>
 Name* referenced_name(State& state) {
@@ -123,6 +127,8 @@ Name* referenced_name(State& state) {
   name.add_reference();
   return &name;
 }
+
+namespace exposed {
 
 /// What queues and sources share: they may be inactive or suspended, but not when they are let go.
 class pausable_name : public dispatch_object_s {
@@ -150,6 +156,8 @@ class pausable_name : public dispatch_object_s {
   tally suspensions_;
   std::atomic<bool> shared_{false};
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

@@ -12,11 +12,15 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 struct dispatch_semaphore_s final : state_name<semaphore_state> {
   using state_name::state_name;
 
   [[nodiscard]] std::string description() const override { return "a semaphore"; }
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 

@@ -32,6 +32,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+namespace exposed {
+
 /// A Block that passes through a void*, and so compares, as a block pointer does.
 template <class Signature>
 class c_block : public Block<Signature> {
@@ -47,6 +49,8 @@ class c_block : public Block<Signature> {
 
   operator void*() const noexcept { return detail::peek<Block<Signature>>(*this); }
 };
+
+}  // namespace exposed
 
 template <class Signature>
 inline constexpr bool is_nullable<c_block<Signature>> = true;

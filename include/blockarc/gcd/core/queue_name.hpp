@@ -20,6 +20,8 @@ struct queue_options {
   int relative_priority = 0;
 };
 
+namespace exposed {
+
 struct dispatch_queue_attr_s final : dispatch_object_s {
   explicit dispatch_queue_attr_s(const queue_options& chosen) noexcept
       : dispatch_object_s(true), options(chosen) {}
@@ -28,6 +30,8 @@ struct dispatch_queue_attr_s final : dispatch_object_s {
 
   const queue_options options;
 };
+
+}  // namespace exposed
 
 /// Programs do not release attributes, so there is one for each set of options.
 inline dispatch_queue_attr_s* attribute_for(const queue_options& options) {
@@ -54,6 +58,8 @@ inline const char* c_label(const queue_state& queue) noexcept {
       "com.apple.root.utility-qos", "com.apple.root.background-qos", "com.apple.main-thread"};
   return queue.is_root() ? roots[root_index(queue)] : queue.label().c_str();
 }
+
+namespace exposed {
 
 class dispatch_queue_s final : public pausable_name {
  public:
@@ -163,6 +169,8 @@ class dispatch_queue_s final : public pausable_name {
   std::atomic<bool> inactive_;  // It is one suspension of the state.
   tally kept_while_suspended_;  // Each is a handle of the state.
 };
+
+}  // namespace exposed
 
 inline queue_state& state_or_default(dispatch_queue_s* queue) {
   return queue != nullptr ? queue->state : root_queue();

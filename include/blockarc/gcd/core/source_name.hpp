@@ -35,9 +35,13 @@ enum class source_kind : unsigned char {
   unknown,  // Made through the C++ interface.
 };
 
+namespace exposed {
+
 struct dispatch_source_type_s {
   source_kind kind;
 };
+
+}  // namespace exposed
 
 template <source_kind Kind>
 BLOCKARC_VISIBLE inline constexpr dispatch_source_type_s source_type{Kind};
@@ -49,6 +53,8 @@ struct source_plan {
   std::optional<dispatch::queue> gate{};             // None if the source began as a C++ handle.
   Block<std::uintptr_t(std::uint64_t)> translate{};  // To the C value, where that differs.
 };
+
+namespace exposed {
 
 class dispatch_source_s final : public pausable_name {
  public:
@@ -199,6 +205,8 @@ class dispatch_source_s final : public pausable_name {
   shared_block<void()> on_cancel_;
   shared_block<void()> on_registration_;
 };
+
+}  // namespace exposed
 
 }  // namespace detail
 }  // namespace BLOCKARC_ABI
