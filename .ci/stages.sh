@@ -3,7 +3,7 @@
 # shellcheck shell=bash
 
 strict=(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
-jobs=$(nproc)
+jobs=${JOBS:-$(nproc)}
 
 export CXXFLAGS=-Werror CMAKE_GENERATOR=Ninja
 
@@ -28,7 +28,14 @@ configure() {
 
 # include_public_headers [FIND_TEST...]: an #include line for each top-level header.
 include_public_headers() {
-  find include/blockarc -maxdepth 1 -name '*.hpp' "$@" -printf '#include <blockarc/%P>\n' | sort
+  find include/blockarc -maxdepth 1 -name '*.hpp' "$@" -printf '#include <blockarc/%P>\n' |
+    LC_ALL=C sort
+}
+
+# The same for the headers in every folder, since some of those are opt-in.
+include_every_header() {
+  include_public_headers
+  find include/blockarc -mindepth 2 -name '*.hpp' -printf '#include <blockarc/%P>\n' | LC_ALL=C sort
 }
 
 # run_stages [STAGE...]: those stages, or all. One that fails does not stop the others.

@@ -8,3 +8,16 @@
 #define min(a, b) (((a) < (b)) ? (a) : (b))
 #define max(a, b) (((a) > (b)) ? (a) : (b))
 #define small char
+
+// MinGW's has these too. They are spelled out for .ci/sources.py, which reads only this file.
+#ifndef near
+#define near
+#define far
+#define pascal
+#define cdecl
+#define CONST const
+#define OPTIONAL
+#endif
+#ifndef interface
+#define interface struct
+#endif
