@@ -81,5 +81,30 @@ TEST_CASE("weakify takes mutable and move-only functions") {
   CHECK(moved() == 13);
 }
 
+TEST_CASE("weakify and send can pass the receiver as a strong pointer") {
+  std::string log;
+  auto p = arc::make<account>(log, 'a');
+  arc::strong<account> kept;
+  const auto keep = arc::weakify(p, [&](arc::strong<account> self, int amount) {
+    kept = std::move(self);
+    return kept->add(amount);
+  });
+  CHECK(keep(2) == 2);
+  CHECK(kept == p);
+  CHECK(arc::send(p, [](const arc::strong<const account>& self) { return self->balance; }) == 2);
+  CHECK(arc::weakify(p, [](arc::id self) { return self; })() == p);
+  CHECK(arc::weakify(p, [](auto& self) { return self.balance; })() == 2);
+
+  const auto drop = arc::weakify(p, [&](arc::strong<account>&& self) -> const std::string& {
+    const std::string& name = self->owner();
+    self = p = kept = nullptr;
+    CHECK(log.empty());
+    return name;
+  });
+  CHECK(drop() == "a name too long for the small string buffer");
+  CHECK(log == "a");
+  CHECK(keep(2) == 0);
+}
+
 }  // namespace send_test
 }  // namespace

@@ -31,14 +31,17 @@ BLOCKARC_COLD inline void grow_entries(thread_state& thread) {
   });
 }
 
-/// Hands one count of `target` to the current pool. If this throws, the caller still has it.
-inline void add_to_pool(object* target, const char* hint) {
+/// Hands one count of `target` to the current pool. The caller still has it if this throws, or
+/// returns false: no pool can keep an object whose destructor has begun.
+inline bool add_to_pool(object* target, const char* hint) {
+  if ((header_of(target).load(std::memory_order_relaxed) & header::dying) != 0) return false;
   thread_state& thread = this_thread();
   if (thread.autoreleased.full()) [[unlikely]] {
     grow_entries(thread);
   }
   thread.autoreleased.push({target, hint});
   BLOCKARC_DIAGNOSE(if (thread.innermost_pool == nullptr) warn_of_missing_pool(*target, hint));
+  return true;
 }
 
 }  // namespace detail

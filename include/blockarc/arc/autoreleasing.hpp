@@ -21,18 +21,21 @@ class autoreleasing {
   constexpr autoreleasing() noexcept = default;
   constexpr autoreleasing(std::nullptr_t) noexcept {}
 
-  template <detail::pointer_to<T> P>
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
   autoreleasing(const P& source) : autoreleasing(strong<detail::element_t<P>>(source)) {}
 
   /// Moves the count into the pool. If that throws, `owner` keeps it.
-  template <detail::pointee_converts<T> U>
+  template <detail::pointee_converts<T> U, std::size_t = sizeof(detail::examined_t<strong<U>, T>)>
   autoreleasing(strong<U>&& owner) {
     if (!owner) return;
-    detail::add_to_pool(detail::to_object(owner.get()), detail::type_hint<U>());
-    pointer_ = detail::convert<T>(detail::detach(std::move(owner)));
+    const bool pooled = detail::add_to_pool(detail::to_object(owner.get()), detail::type_hint<U>());
+    pointer_ = detail::convert<T>(owner.get());
+    if (pooled) detail::detach(std::move(owner));
+    owner.reset();  // NOLINT(bugprone-use-after-move)
   }
 
-  template <detail::pointee_converts<T> U>
+  template <detail::pointee_converts<T> U,
+            std::size_t = sizeof(detail::examined_t<autoreleasing<U>, T>)>
   autoreleasing(const autoreleasing<U>& other) noexcept
       : pointer_(detail::convert<T>(other.get())) {}
 
@@ -88,7 +91,7 @@ class write_back {
 
 }  // namespace detail
 
-/// Retains the object and puts it in the current pool. Always adds an entry, unless null.
+/// Retains the object and puts it in the current pool. Adds no entry if it is null or dying.
 template <detail::pointer P>
 autoreleasing<detail::element_t<P>> autorelease(P&& pointer) {
   if constexpr (std::is_same_v<P, strong<detail::element_t<P>>>) {

@@ -1,14 +1,11 @@
-// What the pointer kinds share: finding the object behind a pointer, converting, and comparing.
+// What the pointer kinds share: finding the object behind a pointer, and converting.
 #pragma once
 
+#include <blockarc/arc/box.hpp>
 #include <blockarc/arc/lifetime.hpp>
 
-#include <compare>
 #include <concepts>
 #include <cstddef>
-#include <iosfwd>
-#include <memory>
-#include <new>
 #include <type_traits>
 #include <utility>
 
@@ -16,43 +13,18 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-template <class T>
-concept object_type = std::is_base_of_v<object, T>;
-
-/// Gives a count to a type that does not derive from object.
-///
-/// Here and in make(), std::construct_at keeps `make<std::string>(3, 'x')` as free of conversion
-/// warnings as it is with make_shared.
-template <class T>
-struct BLOCKARC_VISIBLE box final : object {
-  template <class... Args>
-    requires std::is_constructible_v<T, Args...>
-  explicit box(std::in_place_t /*tag*/, Args&&... args) {
-    std::construct_at(std::addressof(value), std::forward<Args>(args)...);
-  }
-
-  // Aggregates, where the compiler does not take parentheses for them.
-  template <class... Args>
-  explicit box(std::in_place_t /*tag*/, Args&&... args) : value{std::forward<Args>(args)...} {}
-
-  ~box() noexcept override { std::destroy_at(std::addressof(value)); }
-
-  union {
-    T value;
-  };
-};
-
-template <class T>
-inline constexpr std::size_t box_offset = alignof(T) > sizeof(object) ? alignof(T) : sizeof(object);
-
-/// The most derived class that a pointer to `T` is known to lead into.
-template <class T>
-using holder_t = std::conditional_t<object_type<T>, T, box<std::remove_cv_t<T>>>;
-
 // Overloads and not a concept, which would remember "incomplete" for good.
 template <class T, std::size_t = sizeof(T)>
 std::true_type test_complete(T*);
 std::false_type test_complete(const volatile void*);
+
+// Not std::is_convertible, which the program may have asked while `From` was only declared.
+template <class From, class To>
+concept upcasts = requires(From* from, void (&take)(To*)) { take(from); };
+
+/// `T` has no public `object` base, so a raw pointer to it leads to no count.
+template <class T>
+concept uncounted = !upcasts<T, const object>;
 
 /// False when `object` is a virtual base of `T`.
 template <class T>
@@ -64,11 +36,12 @@ BLOCKARC_NO_VPTR_CHECK object* to_object(T* pointer) noexcept {
   static_assert(decltype(detail::test_complete(pointer))::value,
                 "blockarc: T must be complete where a pointer to it is copied or destroyed");
   auto* plain = const_cast<std::remove_cv_t<T>*>(pointer);
-  if constexpr (object_type<T>) {
+  if constexpr (!uncounted<T>) {
     // Finding a virtual base reads the object.
     BLOCKARC_DIAGNOSE(if constexpr (!at_fixed_offset<T>) check_alive(plain, "use"));
     return plain;
   } else {
+    static_assert(!object_type<T>, "blockarc: derive the class publicly from arc::object");
     return reinterpret_cast<object*>(reinterpret_cast<char*>(plain) - box_offset<T>);
   }
 }
@@ -98,12 +71,15 @@ T* from_object(object* base) noexcept {
   }
 }
 
-/// Adding const, going to `object`, or an upcast. The order keeps incomplete types unexamined.
+/// Adding const, or going to `object`: what can be allowed without looking at `From`.
 template <class From, class To>
-concept pointee_converts =
+concept converts_unseen =
     std::same_as<From, To> || std::same_as<const From, To> || std::same_as<To, const object> ||
-    (std::same_as<To, object> && !std::is_const_v<From>) ||
-    (std::is_convertible_v<From*, To*> && object_type<To>);
+    (std::same_as<To, object> && !std::is_const_v<From>);
+
+/// Those, or an upcast.
+template <class From, class To>
+concept pointee_converts = converts_unseen<From, To> || (upcasts<From, To> && object_type<To>);
 
 template <class To, class From>
 To* convert(From* pointer) noexcept {
@@ -145,8 +121,7 @@ struct direct_pointer_traits {
   }
 };
 
-template <class T>
-  requires std::is_convertible_v<T*, const object*>
+template <upcasts<const object> T>
 struct pointer_traits<T*> : direct_pointer_traits<T> {};
 
 template <class P>
@@ -161,6 +136,31 @@ concept pointer = requires { typename element_t<P>; };
 
 template <class P, class T>
 concept pointer_to = pointer<P> && pointee_converts<element_t<P>, T>;
+
+/// One of this library's pointers, and not a raw one.
+template <class P>
+concept handle = std::is_class_v<P> && pointer<P>;
+
+// The type whose definition decides whether a `P` converts to a pointer to `T`; `char` if none
+// does.
+//
+// A concept remembers its first answer, also one about a type that was only declared. So each
+// overload that a program may consider in passing asks for the size of this type in a default
+// template argument, which is not remembered, and comes before its constraints.
+template <class P, class T>
+struct examined {
+  using type = char;
+};
+template <class U, class T>
+struct examined<U*, T> {
+  using type = std::conditional_t<std::is_class_v<U>, U, char>;
+};
+template <handle P, class T>
+struct examined<P, T> {
+  using type = std::conditional_t<converts_unseen<element_t<P>, T>, char, element_t<P>>;
+};
+template <class P, class T>
+using examined_t = typename examined<P, T>::type;
 
 /// A pointer whose target cannot vanish between looking and using: not a weak or atomic one.
 template <class P>
@@ -182,21 +182,6 @@ decltype(auto) pinned(const P& source) noexcept {
   }
 }
 
-template <class A, class B>
-concept comparable_pointers =
-    pointer<A> && pointer<B> && (std::is_class_v<A> || std::is_class_v<B>);
-
-/// The addresses by which two pointers compare.
-template <class A, class B>
-std::pair<std::uintptr_t, std::uintptr_t> identities(const A& a, const B& b) {
-  if constexpr (std::same_as<const element_t<A>, const element_t<B>>) {
-    return {address_of(detail::peek(a)), address_of(detail::peek(b))};
-  } else {
-    return {address_of(detail::to_object_or_null(detail::peek(a))),
-            address_of(detail::to_object_or_null(detail::peek(b)))};
-  }
-}
-
 /// Selects the constructor that takes over a +1 instead of retaining.
 struct adopt_t {
   explicit adopt_t() = default;
@@ -204,42 +189,5 @@ struct adopt_t {
 inline constexpr adopt_t adopt{};
 
 }  // namespace detail
-
-/// Pointers of any two kinds are equal when they lead to the same object.
-template <class A, class B>
-  requires detail::comparable_pointers<A, B>
-bool operator==(const A& a, const B& b) noexcept {
-  const auto [left, right] = detail::identities(detail::pinned(a), detail::pinned(b));
-  return left == right;
-}
-
-/// A total order, for use as keys. Weak pointers have none, because they change by themselves.
-template <detail::direct_pointer A, detail::direct_pointer B>
-  requires detail::comparable_pointers<A, B>
-auto operator<=>(const A& a, const B& b) noexcept -> std::strong_ordering {
-  const auto [left, right] = detail::identities(a, b);
-  return left <=> right;
-}
-
-template <class P>
-  requires detail::comparable_pointers<P, P>
-bool operator==(const P& pointer, std::nullptr_t) noexcept {
-  return !pointer;
-}
-
-template <detail::direct_pointer P>
-  requires detail::comparable_pointers<P, P>
-auto operator<=>(const P& pointer, std::nullptr_t) noexcept -> std::strong_ordering {
-  return detail::address_of(detail::peek(pointer)) <=> std::uintptr_t{0};
-}
-
-/// Writes the address.
-template <class Char, class Traits, class P>
-  requires detail::comparable_pointers<P, P>
-auto operator<<(std::basic_ostream<Char, Traits>& stream, const P& pointer)
-    -> std::basic_ostream<Char, Traits>& {
-  return stream << static_cast<const void*>(detail::peek(detail::pinned(pointer)));
-}
-
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc

@@ -24,7 +24,7 @@ class atomic_strong {
   constexpr atomic_strong() noexcept = default;
   constexpr atomic_strong(std::nullptr_t) noexcept {}
   atomic_strong(strong<T> value) noexcept : value_(std::move(value)) {}
-  template <detail::pointer_to<T> P>
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
   atomic_strong(const P& source) : value_(source) {}
   atomic_strong(const atomic_strong&) = delete;
   atomic_strong& operator=(const atomic_strong&) = delete;
@@ -98,14 +98,14 @@ class copied {
   copied(const copied& other) : value_(other ? copy_of(*other) : nullptr) {}
   copied(copied&& other) noexcept = default;
 
-  template <detail::pointer P>
+  template <detail::pointer P, std::size_t = sizeof(detail::examined_t<P, T>)>
     requires detail::pointee_converts<std::remove_const_t<detail::element_t<P>>, T>
   copied(const P& source) {
     if (const strong<detail::element_t<P>> held = source) value_ = copy_of(*held);
   }
 
   /// From a value that is not counted.
-  template <class U>
+  template <class U, std::size_t = sizeof(U)>
     requires(!std::same_as<U, copied> && detail::pointee_converts<U, T>)
   copied(const U& original) : value_(copy_of(original)) {}
 

@@ -1,7 +1,9 @@
 // The owning pointer, and make().
 #pragma once
 
+#include <blockarc/arc/comparison.hpp>
 #include <blockarc/arc/pointer_traits.hpp>
+#include <blockarc/detail/mistake.hpp>
 
 #include <concepts>
 #include <cstddef>
@@ -32,16 +34,20 @@ class strong {
   }
 
   /// Retains what a pointer of any kind leads to, `this` included.
-  template <detail::pointer_to<T> P>
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
   strong(const P& source) noexcept(noexcept(detail::traits_of<P>::retained(source)))
       : pointer_(detail::convert<T>(detail::traits_of<P>::retained(source))) {
     BLOCKARC_DIAGNOSE(record(std::is_pointer_v<P> ? detail::origin::raw : detail::origin::handle));
   }
 
-  template <detail::pointee_converts<T> U>
+  template <detail::pointee_converts<T> U, std::size_t = sizeof(detail::examined_t<strong<U>, T>)>
   strong(strong<U>&& other) noexcept : pointer_(detail::convert<T>(other.detach())) {
     BLOCKARC_DIAGNOSE(detail::move_handle(&other, *this));
   }
+
+  BLOCKARC_DETAIL_MISTAKE(
+      "to make a strong from this or a raw pointer, derive the class publicly from arc::object",
+      (class U, std::size_t = sizeof(U)), (detail::uncounted<U>), explicit strong(U*));
 
   strong(detail::adopt_t /*tag*/, T* retained) noexcept : pointer_(retained) {
     BLOCKARC_DIAGNOSE(record(detail::origin::raw));
@@ -76,8 +82,10 @@ class strong {
   explicit operator bool() const noexcept { return pointer_ != nullptr; }
 
   /// A `shared_ptr` that holds one count for as long as it or any copy of it lives.
-  template <class U>
-    requires std::is_convertible_v<T*, U*>
+  template <class U,
+            std::size_t = sizeof(
+                std::conditional_t<std::is_void_v<U> || std::same_as<const T, const U>, char, T>)>
+    requires detail::upcasts<T, U>
   operator std::shared_ptr<U>() const {
     if (pointer_ == nullptr) return nullptr;
     return std::shared_ptr<T>(pointer_, [held = *this](T*) mutable { held.reset(); });
@@ -101,6 +109,8 @@ class strong {
 
 template <detail::pointer P>
 strong(const P&) -> strong<detail::element_t<P>>;
+template <class T>
+strong(T*) -> strong<T>;
 
 /// Owns an object of any type.
 using id = strong<object>;
@@ -121,10 +131,12 @@ T* detach(strong<T>&& owner) noexcept {
   return pointer_traits<strong<T>>::detach(owner);
 }
 
+/// `T` has an `object` base, but one that is private or ambiguous.
+template <class T>
+concept hides_object = object_type<T> && uncounted<T>;
+
 template <class T, class... Args>
-concept makeable = requires(void* place, Args&&... args) {
-  ::new (place) T(std::forward<Args>(args)...);
-} || (std::is_aggregate_v<T> && requires(Args&&... args) { T{std::forward<Args>(args)...}; });
+concept makeable = !hides_object<T> && buildable<std::remove_cv_t<T>, Args...>;
 
 }  // namespace detail
 
@@ -136,7 +148,7 @@ template <class T, class... Args>
   using holder = detail::holder_t<std::remove_cv_t<T>>;
   holder* made = detail::create<holder>([&](void* place) {
     if constexpr (detail::object_type<T>) {
-      return std::construct_at(static_cast<holder*>(place), std::forward<Args>(args)...);
+      return detail::builder::construct(static_cast<holder*>(place), std::forward<Args>(args)...);
     } else {
       return ::new (place) holder(std::in_place, std::forward<Args>(args)...);
     }
@@ -147,6 +159,21 @@ template <class T, class... Args>
     return {detail::adopt, std::addressof(made->value)};
   }
 }
+
+BLOCKARC_DETAIL_MISTAKE(
+    "make cannot create an abstract class: make one that overrides every pure virtual function",
+    (class T, class... Args), (std::is_abstract_v<T>), strong<T> make(Args&&...));
+
+BLOCKARC_DETAIL_MISTAKE(
+    "derive the class from arc::object publicly, and virtually if several of its bases do",
+    (class T, class... Args), (!std::is_abstract_v<T> && detail::hides_object<T>),
+    strong<T> make(Args&&...));
+
+BLOCKARC_DETAIL_MISTAKE(
+    "pass make the arguments of a public constructor of T, or make arc::access a friend of T",
+    (class T, class... Args),
+    (!std::is_abstract_v<T> && !detail::hides_object<T> && !detail::makeable<T, Args...>),
+    strong<T> make(Args&&...));
 
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc

@@ -18,7 +18,7 @@ class unsafe_unretained {
   constexpr unsafe_unretained() noexcept = default;
   constexpr unsafe_unretained(std::nullptr_t) noexcept {}
 
-  template <detail::pointer_to<T> P>
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
   unsafe_unretained(const P& source) noexcept(detail::direct_pointer<P>) {
     if constexpr (detail::direct_pointer<P>) {
       pointer_ = detail::convert<T>(detail::peek(source));

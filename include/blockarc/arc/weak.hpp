@@ -26,7 +26,7 @@ class weak {
 
   /// From a pointer of any kind, `this` included; null if the object is dying. Throws usage_error
   /// if its allows_weak_reference() says no.
-  template <detail::pointer_to<T> P>
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
   weak(const P& source) {
     if constexpr (detail::direct_pointer<P>) {
       init(detail::convert<T>(detail::peek(source)));
@@ -35,10 +35,14 @@ class weak {
     }
   }
 
-  template <detail::pointee_converts<T> U>
+  template <detail::pointee_converts<T> U, std::size_t = sizeof(detail::examined_t<weak<U>, T>)>
   weak(const weak<U>& other) {
     init(detail::convert<T>(other.retain().get()));
   }
+
+  BLOCKARC_DETAIL_MISTAKE(
+      "to make a weak from this or a raw pointer, derive the class publicly from arc::object",
+      (class U, std::size_t = sizeof(U)), (detail::uncounted<U>), explicit weak(U*));
 
   ~weak() { detail::clear_weak(slot_); }
 
@@ -57,6 +61,12 @@ class weak {
     if (result && !detail::to_object(result.get())->retain_weak_reference()) result.reset();
     return result;
   }
+
+  BLOCKARC_DETAIL_MISTAKE(
+      "a weak may be null at any time: write if (auto p = w.lock()) p->f(), or send(w, &T::f)",
+      (class U = T), (true), U* operator->() const);
+  BLOCKARC_DETAIL_MISTAKE("a weak may be null at any time: write if (auto p = w.lock()) and use *p",
+                          (class U = T), (true), U& operator*() const);
 
   /// Whether the variable is null. Unlike lock(), it neither retains nor asks the object.
   [[nodiscard]] bool expired() const noexcept {
@@ -110,6 +120,8 @@ class weak {
 
 template <detail::pointer P>
 weak(const P&) -> weak<detail::element_t<P>>;
+template <class T>
+weak(T*) -> weak<T>;
 
 template <class T>
 struct detail::pointer_traits<weak<T>> {
@@ -121,3 +133,23 @@ struct detail::pointer_traits<weak<T>> {
 
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc
+
+// These two exist only to say why they cannot be used.
+template <class T>
+struct std::less<blockarc::weak<T>> {
+  static_assert(blockarc::detail::never<T>,
+                "blockarc: a weak turns null and so cannot be a key: use weak_set or weak_key_map");
+  bool operator()(const blockarc::weak<T>&, const blockarc::weak<T>&) const;
+};
+
+template <class T>
+struct std::hash<blockarc::weak<T>> {
+  hash() noexcept {
+    static_assert(
+        blockarc::detail::never<T>,
+        "blockarc: a weak turns null and so cannot be a key: use weak_set or weak_key_map");
+  }
+  std::size_t operator()(const blockarc::weak<T>&) const& noexcept;
+  // Code that asks whether `std::hash<T>{}(value)` is valid hears that it is not.
+  std::size_t operator()(const blockarc::weak<T>&) && = delete;
+};

@@ -44,8 +44,9 @@ class Block<R(Args...)> {
     BLOCKARC_DIAGNOSE(detail::move_handle(&other, *this));
   }
 
-  /// A global block if `f` has no state, else a heap block; null if `f` is null.
-  template <class F>
+  /// A global block if `f` has no state, else a heap block; null if `f` is null. A result that
+  /// would refer to a temporary is refused. The size keeps an incomplete `F` unexamined.
+  template <class F, std::size_t = sizeof(std::decay_t<F>)>
     requires(!std::derived_from<std::remove_cvref_t<F>, Block> &&
              !detail::is_stack_block<std::remove_cvref_t<F>> && detail::keepable_as<F, R, Args...>)
   // NOLINTNEXTLINE(bugprone-forwarding-reference-overload)
@@ -56,7 +57,7 @@ class Block<R(Args...)> {
 
   /// A heap copy of the literal.
   template <class F>
-    requires std::is_invocable_r_v<R, F&, Args...>
+    requires detail::callable_as<F, R, Args...>
   explicit(detail::copies_through_reference) Block(const stack_block<F>& literal)
       : Block(literal.operator const Block&()) {}
 

@@ -44,6 +44,9 @@ struct heap_block : block_body<R, Args...> {
   template <class G>
   heap_block(std::in_place_t /*tag*/, G&& source) : closure(std::forward<G>(source)) {}
 
+  // Not implicit, which would be an error if the closure's destructor may throw.
+  ~heap_block() noexcept override {}
+
   R call(parameter_t<Args>... args) final {
     return detail::invoke_as<R>(closure, std::forward<Args>(args)...);
   }

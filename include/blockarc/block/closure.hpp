@@ -5,6 +5,7 @@
 #include <blockarc/detail/native_closure.hpp>
 
 #include <functional>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 
@@ -44,16 +45,69 @@ using keepable_t = decltype(detail::keepable(std::declval<F>()));
 template <class F>
 using kept_t = std::decay_t<keepable_t<F>>;
 
+// Declared only. It converts to a `Source`, and is not itself callable.
+template <class Source>
+struct stand_in {
+  operator Source&&() const;
+};
+
+// Asking whether a class can be copied tries all its constructors. One that takes a Block would ask
+// whether the class can be kept, and so the same question again; a stand-in is no candidate for it.
+// A constructor that takes anything makes the stand-in ambiguous, and gets the benefit of the
+// doubt.
+template <class F>
+concept can_be_kept = std::is_constructible_v<kept_t<F>, stand_in<keepable_t<F>>> ||
+                      std::is_constructible_v<kept_t<F>, stand_in<stand_in<F>>>;
+
+// string_view, span and their like, also inside an optional.
+template <class T>
+inline constexpr bool is_view = std::ranges::enable_borrowed_range<T>;
+template <class T>
+  requires requires(T& holder) {
+    typename T::value_type;
+    holder.has_value();
+  }
+inline constexpr bool is_view<T> = is_view<std::remove_cv_t<typename T::value_type>>;
+
+/// What a view of a `T` shows dies with that `T`. An array's elements are const when it is.
+template <class T>
+concept owns_elements =
+    std::is_class_v<T> && !is_view<T> &&
+    (!std::is_trivially_destructible_v<T> || requires(T& some, const T& constant) {
+      requires !std::is_same_v<decltype(some.data()), decltype(constant.data())>;
+    });
+
+/// An `R` made from an expression of type `Result` refers to no temporary. A reference to volatile
+/// cannot bind to one.
+template <class R, class Result>
+concept binds_directly =
+    (std::is_reference_v<Result> &&
+     std::is_convertible_v<std::remove_reference_t<Result>*, std::remove_reference_t<R>*>) ||
+    std::is_convertible_v<Result, const volatile std::remove_reference_t<R>&>;
+
+template <class R, class Result>
+concept dangles =
+    (std::is_reference_v<R> && !binds_directly<R, Result>) ||
+    (std::is_class_v<R> && is_view<std::remove_cv_t<R>> && owns_elements<std::remove_cv_t<Result>>);
+
+/// An lvalue `F` can be called as `R(Args...)`, and the result outlives the call.
+template <class F, class R, class... Args>
+concept callable_as =
+    std::is_invocable_r_v<R, F&, Args...> && !dangles<R, std::invoke_result_t<F&, Args...>>;
+
 /// `F` can be kept, and then called as `R(Args...)`.
 template <class F, class R, class... Args>
-concept keepable_as = std::is_invocable_r_v<R, kept_t<F>&, Args...> &&
-                      std::is_constructible_v<kept_t<F>, keepable_t<F>>;
+concept keepable_as = callable_as<kept_t<F>, R, Args...> && can_be_kept<F>;
 
 template <class F>
 inline constexpr bool is_nullable =
     std::is_pointer_v<F> || std::is_member_pointer_v<F> || is_native<F>;
 template <class Signature>
 inline constexpr bool is_nullable<std::function<Signature>> = true;
+#ifdef __cpp_lib_move_only_function
+template <class Signature>
+inline constexpr bool is_nullable<std::move_only_function<Signature>> = true;
+#endif
 template <class Signature>
 inline constexpr bool is_nullable<Block<Signature>> = true;
 template <class Signature>
@@ -95,6 +149,10 @@ template <class R, class F, class... Args>
 std::type_identity<R(Args...)> signature_of(R (F::*)(Args...));
 template <class R, class F, class... Args>
 std::type_identity<R(Args...)> signature_of(R (F::*)(Args...) const);
+template <class R, class F, class... Args>
+std::type_identity<R(Args...)> signature_of(R (F::*)(Args...) &);
+template <class R, class F, class... Args>
+std::type_identity<R(Args...)> signature_of(R (F::*)(Args...) const&);
 template <class F>
 auto signature_of(const F&) -> decltype(detail::signature_of(&F::operator()));
 #if defined(__BLOCKS__)

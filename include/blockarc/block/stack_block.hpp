@@ -113,7 +113,7 @@ struct stack_block {
   BLOCKARC_DIAGNOSE(detail::site made_at_ = detail::site::current();)
 
   template <class R, class... Args>
-    requires std::is_invocable_r_v<R, F&, Args...>
+    requires detail::callable_as<F, R, Args...>
   operator const Block<R(Args...)>&() const BLOCKARC_LIFETIMEBOUND {
     using body = detail::stack_block_body<F, R, Args...>;
     return bodies_.template get<body>(closure BLOCKARC_DIAGNOSE(, made_at_)).block();
