@@ -17,7 +17,8 @@ LIBRARY = ROOT / "include" / "blockarc"
 # the top-level header of the same name.
 CORE = ["detail", "arc", "block", "dispatch", "io", "gcd"]
 MAY_INCLUDE = {layer: CORE[:index] for index, layer in enumerate(CORE)} | {
-    "blockarc": CORE[:4],
+    "blockarc": CORE[:4] + ["collections"],
+    "collections": CORE[:2],
     "debug": CORE[:3],
     "testing": CORE[:4] + ["debug"],
 }
