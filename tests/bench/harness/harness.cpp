@@ -5,6 +5,7 @@
 #include <cmath>
 #include <condition_variable>
 #include <cstdlib>
+#include <ctime>
 #include <fstream>
 #include <iostream>
 #include <mutex>
@@ -12,6 +13,8 @@
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include <sys/resource.h>
 
 #if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
 #include <malloc.h>
@@ -63,12 +66,20 @@ void wait_on_cpu([[maybe_unused]] std::size_t index, const std::function<void()>
   wait();
 }
 
-int thread_count() {
-  std::ifstream status{"/proc/self/status"};
-  for (std::string word; status >> word;) {
-    if (int count = 0; word == "Threads:" && status >> count) return count;
+long number_after(std::string_view key, const char* path) {
+  std::ifstream file{path};
+  for (std::string word; file >> word;) {
+    if (long number = 0; word == key && file >> number) return number;
   }
   finish("unsupported");
+}
+
+int thread_count() { return static_cast<int>(number_after("Threads:", "/proc/self/status")); }
+
+std::chrono::nanoseconds time_on(clockid_t which) {
+  timespec now{};
+  clock_gettime(which, &now);
+  return std::chrono::seconds{now.tv_sec} + std::chrono::nanoseconds{now.tv_nsec};
 }
 
 }  // namespace
@@ -99,6 +110,31 @@ double milliseconds(const std::function<void()>& body) {
   const auto start = clock::now();
   body();
   return std::chrono::duration<double, std::milli>{clock::now() - start}.count();
+}
+
+double microseconds_since(clock::time_point start) {
+  return std::chrono::duration<double, std::micro>{clock::now() - start}.count();
+}
+
+double percentile(std::vector<double> values, std::size_t rank) {
+  std::sort(values.begin(), values.end());
+  return values.at(values.size() * rank / 100);
+}
+
+void compute_for(std::chrono::nanoseconds time) {
+  const auto end = time_on(CLOCK_THREAD_CPUTIME_ID) + time;
+  while (time_on(CLOCK_THREAD_CPUTIME_ID) < end) {
+    for (int i = 0; i < 2000; ++i) escape(&i);
+  }
+}
+
+std::size_t cpu_count() {
+#ifdef __linux__
+  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
+    return static_cast<std::size_t>(CPU_COUNT(&allowed));
+  }
+#endif
+  return std::max(1U, std::thread::hardware_concurrency());
 }
 
 double per_operation(std::size_t n, const std::function<void(std::size_t)>& body) {
@@ -147,6 +183,27 @@ double peak_threads(const std::function<void()>& body) {
   return peak - own;
 }
 
+void take_lowest_priority() {
+#ifdef __linux__
+  // Only on Linux is niceness a property of the thread.
+  check(setpriority(PRIO_PROCESS, 0, 19) == 0, "a thread can lower its priority");
+#else
+  finish("unsupported");
+#endif
+}
+
+double read_calls() { return static_cast<double>(number_after("syscr:", "/proc/self/io")); }
+
+double context_switches() {
+  rusage usage{};
+  check(getrusage(RUSAGE_SELF, &usage) == 0, "the process's usage can be read");
+  return static_cast<double>(usage.ru_nvcsw);
+}
+
+double cpu_microseconds() {
+  return std::chrono::duration<double, std::micro>{time_on(CLOCK_PROCESS_CPUTIME_ID)}.count();
+}
+
 double heap_bytes() {
 #ifdef BENCH_HAS_MALLINFO2
   const auto heap = mallinfo2();
@@ -165,6 +222,25 @@ double percent_kept(const std::function<void(const std::function<void()>&)>& bur
   const auto deadline = clock::now() + 1s;
   while (kept() > 1 && clock::now() < deadline) std::this_thread::sleep_for(50ms);
   return std::round(10 * kept()) / 10;
+}
+
+struct busy_threads::state {
+  std::atomic<bool> stop{false};
+  std::vector<std::thread> threads;
+};
+
+busy_threads::busy_threads(std::size_t count, const std::function<void()>& step)
+    : state_{std::make_unique<state>()} {
+  for (std::size_t i = 0; i < count; ++i) {
+    state_->threads.emplace_back([this, step] {
+      while (!state_->stop) step();
+    });
+  }
+}
+
+busy_threads::~busy_threads() {
+  state_->stop = true;
+  for (std::thread& thread : state_->threads) thread.join();
 }
 
 struct event::state {

@@ -8,6 +8,7 @@
 #include <initializer_list>
 #include <memory>
 #include <string_view>
+#include <vector>
 
 namespace bench {
 
@@ -39,6 +40,17 @@ constexpr std::size_t scatter(std::size_t i, std::size_t n) { return i * 7919 % 
 /// The wall time of one call.
 double milliseconds(const std::function<void()>& body);
 
+double microseconds_since(clock::time_point start);
+
+/// The value that `rank` percent of `values` do not exceed. `rank` is below 100.
+double percentile(std::vector<double> values, std::size_t rank);
+
+/// Uses this much of the thread's CPU time, so that a preempted task still does all of its work.
+void compute_for(std::chrono::nanoseconds time);
+
+/// The CPUs that the process may run on.
+std::size_t cpu_count();
+
 /// Nanoseconds for each of the `n` operations of `body(n)`, after a warm-up a tenth as long.
 double per_operation(std::size_t n, const std::function<void(std::size_t)>& body);
 
@@ -52,12 +64,33 @@ void on_threads(std::size_t count, const std::function<void()>& body);
 /// The most threads that `body` added to the process, sampled every millisecond.
 double peak_threads(const std::function<void()>& body);
 
+/// Makes the calling thread, and no other, as nice as it can be.
+void take_lowest_priority();
+
+/// The process's totals so far: calls of `read`, times that a thread went to sleep, and CPU time.
+double read_calls();
+double context_switches();
+double cpu_microseconds();
+
 /// Bytes that the allocator has handed out, with its overhead.
 double heap_bytes();
 
 /// The percentage of a burst's memory that is still allocated up to a second after it. `burst`
 /// calls its argument when the burst is at its height.
 double percent_kept(const std::function<void(const std::function<void()>& at_peak)>& burst);
+
+/// Threads that call `step` again and again for as long as this lives.
+class busy_threads {
+ public:
+  busy_threads(std::size_t count, const std::function<void()>& step);
+  ~busy_threads();
+  busy_threads(const busy_threads&) = delete;
+  busy_threads& operator=(const busy_threads&) = delete;
+
+ private:
+  struct state;
+  std::unique_ptr<state> state_;
+};
 
 /// A completion signal that costs every side the same. `wait` consumes one `set`.
 class event {

@@ -1,7 +1,10 @@
-// The dispatch workloads are written in blockarc's own interface, so it needs no adapter.
+// The dispatch workloads are written in blockarc's own interface, so it needs little adapting.
 #pragma once
 
 #include <blockarc/dispatch.hpp>
+
+#include <chrono>
+#include <concepts>
 
 namespace bench {
 
@@ -9,6 +12,30 @@ struct ours {
   using queue = blockarc::dispatch::queue;
   using group = blockarc::dispatch::group;
   using semaphore = blockarc::dispatch::semaphore;
+
+  static queue high_queue() { return queue::global(blockarc::dispatch::priority::high); }
+  static queue background_queue() {
+    return queue::global(blockarc::dispatch::priority::background);
+  }
+
+  template <std::same_as<group> Group>
+  static void join(const Group& tasks) {
+    if constexpr (requires { tasks.join(); }) {
+      tasks.join();
+    } else {
+      tasks.wait();
+    }
+  }
+
+  template <std::invocable F>
+  static blockarc::dispatch::timer_source every(std::chrono::nanoseconds period,
+                                                const queue& target, F tick) {
+    blockarc::dispatch::timer_source timer{target};
+    timer.on_event(tick);
+    timer.set(period, period);
+    timer.activate();
+    return timer;
+  }
 };
 
 }  // namespace bench

@@ -1,6 +1,7 @@
-// blockarc's side of the dispatch rows about pool growth, memory and scale.
+// blockarc's side of the dispatch rows about mixed loads, pool growth, memory and scale.
 #include "workloads/scenarios.hpp"
 #include "ours/dispatch_side.hpp"
+#include "workloads/mixed.hpp"
 
 namespace {
 
@@ -27,6 +28,22 @@ int main(int argc, char** argv) {
   using namespace bench;
   return serve(argc, argv,
                {
+                   {"log_backlog", "blockarc", log_backlog<ours>},
+                   {"timer_gap", "blockarc", timer_gap<ours>},
+                   {"timer_gap_long_tasks", "blockarc", timer_gap<ours>},
+                   {"high_priority_start", "blockarc", high_priority_start<ours>},
+                   {"start_beside_consumers", "blockarc", start_beside_consumers<ours>},
+                   {"paced_round_trip", "blockarc", paced_round_trip<ours, 50>},
+                   {"paced_round_trip_p95", "blockarc", paced_round_trip<ours, 95>},
+                   {"mutex_workers", "blockarc", workers_of<share_a_mutex<ours>>},
+                   {"sync_overtaken", "blockarc", sync_overtaken<ours>},
+                   {"async_beside_nice", "blockarc", async_beside_nice<ours>},
+                   {"parked_task_bytes", "blockarc", parked_task_bytes<ours>},
+                   {"proc_reads", "blockarc", proc_reads<ours>},
+                   {"idle_timer_switches", "blockarc", idle_timer<ours, context_switches>},
+                   {"idle_timer_cpu", "blockarc", idle_timer<ours, cpu_microseconds>},
+                   {"apply_skewed", "blockarc", apply_skewed<ours>},
+                   {"apply_after_tiny", "blockarc", apply_after_tiny<ours>},
                    {"blocked_tasks", "blockarc", time_of<blocked_tasks<ours>>},
                    {"sleeping_tasks", "blockarc", time_of<sleeping_tasks<ours>>},
                    {"busy_queues_workers", "blockarc", workers_of<busy_queues<ours>>},

@@ -2,11 +2,14 @@
 // cheapest form and work with any compiler; under Clang its block functions run beside them.
 #include <chrono>
 #include <concepts>
+#include <cstdint>
 #include <cstring>
 #include <new>
 #include <type_traits>
 #include <utility>
 
+#include "workloads/mixed.hpp"
+#include "workloads/programs.hpp"
 #include "workloads/scenarios.hpp"
 
 // The headers assume these two Clang operators, which GCC has only from version 14.
@@ -41,6 +44,7 @@ template <class Object>
 class handle {
  public:
   explicit handle(Object retained) : object_{retained} {}
+  handle(const handle& other) : object_{other.object_} { dispatch_retain(object_); }
   handle(handle&& other) noexcept : object_{std::exchange(other.object_, nullptr)} {}
   handle& operator=(handle&&) = delete;
   ~handle() {
@@ -146,6 +150,29 @@ struct side {
     bool try_wait() const { return dispatch_semaphore_wait(get(), DISPATCH_TIME_NOW) == 0; }
     void signal() const { dispatch_semaphore_signal(get()); }
   };
+
+  struct timer : handle<dispatch_source_t> {
+    using handle::handle;
+    void cancel() const { dispatch_source_cancel(get()); }
+  };
+
+  static queue high_queue() {
+    return queue{dispatch_get_global_queue(DISPATCH_QUEUE_PRIORITY_HIGH, 0)};
+  }
+  static queue background_queue() {
+    return queue{dispatch_get_global_queue(DISPATCH_QUEUE_PRIORITY_BACKGROUND, 0)};
+  }
+
+  template <one_word F>
+  static timer every(std::chrono::nanoseconds period, const queue& target, F tick) {
+    timer source{dispatch_source_create(DISPATCH_SOURCE_TYPE_TIMER, 0, 0, target.get())};
+    dispatch_set_context(source.get(), context_of(tick));
+    dispatch_source_set_event_handler_f(source.get(), call<F>);
+    dispatch_source_set_timer(source.get(), dispatch_time(DISPATCH_TIME_NOW, period.count()),
+                              static_cast<std::uint64_t>(period.count()), 0);
+    dispatch_resume(source.get());
+    return source;
+  }
 };
 
 }  // namespace
@@ -156,6 +183,26 @@ int main(int argc, char** argv) {
   return serve(
       argc, argv,
       {
+          {"spawn_tree", "libdispatch", spawn_tree<plain>},
+          {"post_then_work", "libdispatch", post_then_work<plain>},
+          {"queue_tree", "libdispatch", queue_tree<plain>},
+          {"ask_and_wait", "libdispatch", ask_and_wait<plain>},
+          {"log_backlog", "libdispatch", log_backlog<plain>},
+          {"timer_gap", "libdispatch", timer_gap<plain>},
+          {"timer_gap_long_tasks", "libdispatch", timer_gap<plain>},
+          {"high_priority_start", "libdispatch", high_priority_start<plain>},
+          {"start_beside_consumers", "libdispatch", start_beside_consumers<plain>},
+          {"paced_round_trip", "libdispatch", paced_round_trip<plain, 50>},
+          {"paced_round_trip_p95", "libdispatch", paced_round_trip<plain, 95>},
+          {"mutex_workers", "libdispatch", workers_of<share_a_mutex<plain>>},
+          {"sync_overtaken", "libdispatch", sync_overtaken<plain>},
+          {"async_beside_nice", "libdispatch", async_beside_nice<plain>},
+          {"parked_task_bytes", "libdispatch", parked_task_bytes<plain>},
+          {"proc_reads", "libdispatch", proc_reads<plain>},
+          {"idle_timer_switches", "libdispatch", idle_timer<plain, context_switches>},
+          {"idle_timer_cpu", "libdispatch", idle_timer<plain, cpu_microseconds>},
+          {"apply_skewed", "libdispatch", apply_skewed<plain>},
+          {"apply_after_tiny", "libdispatch", apply_after_tiny<plain>},
           {"serial_async", "libdispatch", serial_async<plain>},
           {"serial_async_4producers", "libdispatch", serial_async<plain, 4>},
           {"global_async", "libdispatch", global_async<plain>},

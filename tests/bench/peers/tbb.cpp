@@ -6,6 +6,8 @@
 #include <concepts>
 
 #include "workloads/dispatch.hpp"
+#include "workloads/mixed.hpp"
+#include "workloads/programs.hpp"
 
 namespace {
 
@@ -34,6 +36,8 @@ struct side {
    private:
     mutable tbb::task_group tasks_{};
   };
+
+  static void join(const group& tasks) { tasks.wait(); }
 };
 
 }  // namespace
@@ -42,6 +46,10 @@ int main(int argc, char** argv) {
   using namespace bench;
   return serve(argc, argv,
                {
+                   {"fork_join", "oneTBB", fork_join<side, ending::join>},
+                   {"spawn_tree", "oneTBB", spawn_tree<side>},
+                   {"apply_skewed", "oneTBB", apply_skewed<side>},
+                   {"apply_after_tiny", "oneTBB", apply_after_tiny<side>},
                    {"global_async", "oneTBB", global_async<side>},
                    {"apply", "oneTBB", apply<side>},
                });

@@ -44,7 +44,8 @@ std::string describe(const figure& result, const section& group, const row& subj
   if (result.state == outcome::timed_out) {
     return "unfinished after " + std::to_string(group.seconds_allowed) + " s";
   }
-  const bool counted = subject.unit == "workers" || subject.unit == "bytes";
+  const bool counted = subject.unit == "workers" || subject.unit == "bytes" ||
+                       subject.unit == "lines" || subject.unit == "times";
   std::string text = counted ? std::to_string(std::lround(result.median)) : number(result.median);
   if (subject.target.against == basis::growth) text += " → " + number(result.tenfold_median);
   text.append(" ").append(subject.unit);

@@ -192,8 +192,7 @@ double wake_up(std::size_t size) {
     check(task.started >= sent, "the task has run");
     delay = std::chrono::duration<double, std::micro>{task.started - sent}.count();
   }
-  std::sort(delays.begin(), delays.end());
-  return delays.at(size * Percentile / 100);
+  return percentile(delays, Percentile);
 }
 
 }  // namespace bench

@@ -5,7 +5,6 @@
 #include <chrono>
 #include <cmath>
 #include <cstddef>
-#include <ctime>
 #include <functional>
 #include <thread>
 #include <vector>
@@ -63,18 +62,6 @@ void sleeping_tasks(std::size_t n) {
   }
   group.wait();
   check(ran == n, "every task runs");
-}
-
-/// Counts the thread's CPU time, so that a preempted task still does all of its work.
-inline void compute_for(std::chrono::nanoseconds time) {
-  const auto used = [] {
-    timespec now{};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return std::chrono::seconds{now.tv_sec} + std::chrono::nanoseconds{now.tv_nsec};
-  };
-  for (const auto end = used() + time; used() < end;) {
-    for (int i = 0; i < 10'000; ++i) escape(&i);
-  }
 }
 
 template <dispatch_side Side>
