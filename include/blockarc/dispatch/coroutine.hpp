@@ -1,6 +1,8 @@
 // co_await on queues and groups. Autorelease pools and `synchronized` must not span one.
 #pragma once
 
+#include <blockarc/dispatch/coroutine/rendezvous.hpp>
+#include <blockarc/dispatch/coroutine/stoppable_delay.hpp>
 #include <blockarc/dispatch/group.hpp>
 #include <blockarc/dispatch/queue.hpp>
 
@@ -12,35 +14,24 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-/// Resumes a coroutine that nobody owns, and so frees it if a testing::scheduler drops the task.
-class unowned_resumption {
+/// Resumes a coroutine, or abandons it if a testing::scheduler drops the task.
+class resumption {
  public:
-  explicit unowned_resumption(std::coroutine_handle<> coroutine) noexcept : coroutine_(coroutine) {}
-  unowned_resumption(unowned_resumption&& other) noexcept
-      : coroutine_(std::exchange(other.coroutine_, {})) {}
-  ~unowned_resumption() {
-    if (coroutine_ && dropping_tasks()) coroutine_.destroy();
+  explicit resumption(resumable coroutine) noexcept : coroutine_(coroutine) {}
+  resumption(resumption&& other) noexcept : coroutine_(std::exchange(other.coroutine_, {})) {}
+  ~resumption() {
+    if (coroutine_.handle && dropping_tasks()) rendezvous::abandon(coroutine_.promise);
   }
 
-  void operator()() { std::exchange(coroutine_, {}).resume(); }
+  void operator()() noexcept { trampoline::run(std::exchange(coroutine_, {})); }
 
  private:
-  std::coroutine_handle<> coroutine_;
+  resumable coroutine_;
 };
 
-namespace exposed {
-
-struct unowned_promise {};
-
-}  // namespace exposed
-
 template <class Promise>
-auto resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
-  if constexpr (std::is_base_of_v<unowned_promise, Promise>) {
-    return unowned_resumption(coroutine);
-  } else {
-    return coroutine;
-  }
+resumption resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
+  return resumption(resumable::of(coroutine));
 }
 
 // Each await_suspend works on a copy of its handle: the coroutine may resume, and destroy the
@@ -54,11 +45,13 @@ class queue_awaiter : public std::suspend_always {
       : target_(target), when_(when) {}
 
   template <class Promise>
-  void await_suspend(std::coroutine_handle<Promise> coroutine) const {
+  BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
+                                       site at = site::current()) const {
     const dispatch::queue target = target_;
-    if (!when_) return target.async(detail::resumption_of(coroutine));
-    const dispatch::work_item item{detail::resumption_of(coroutine)};
-    handle_access::state(item).submit_at(handle_access::state(target), *when_);
+    rendezvous::check_reachable(resumable::of(coroutine), handle_access::state(target));
+    if (!when_) return target.async(detail::resumption_of(coroutine), at);
+    const dispatch::work_item item{detail::resumption_of(coroutine), at};
+    handle_access::state(item).submit_at(handle_access::state(target), *when_, at);
   }
 
  private:
@@ -71,12 +64,11 @@ class group_awaiter : public std::suspend_always {
   explicit group_awaiter(const dispatch::group& awaited) noexcept : awaited_(awaited) {}
 
   template <class Promise>
-  void await_suspend(std::coroutine_handle<Promise> coroutine) const {
+  BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
+                                       site at = site::current()) const {
     const dispatch::group awaited = awaited_;
-    const frame* current = this_thread().innermost_frame;
-    awaited.notify(current != nullptr ? handle_access::wrap<dispatch::queue>(*current->queue)
-                                      : dispatch::queue::global(),
-                   detail::resumption_of(coroutine));
+    awaited.notify(handle_access::wrap<dispatch::queue>(or_global(current_queue())),
+                   detail::resumption_of(coroutine), at);
   }
 
  private:
@@ -102,7 +94,7 @@ inline detail::group_awaiter operator co_await(const group& awaited) noexcept {
 /// The return type of a coroutine that starts at once and that nobody awaits. What escapes it goes
 /// to the exception handler.
 struct detached {
-  struct promise_type : detail::unowned_promise {
+  struct promise_type : detail::promise_base {
     promise_type() = default;  // An aggregate would be initialised from the arguments.
 
     // NOLINTBEGIN(readability-convert-member-functions-to-static)
@@ -110,10 +102,7 @@ struct detached {
     std::suspend_never initial_suspend() noexcept { return {}; }
     std::suspend_never final_suspend() noexcept { return {}; }
     void return_void() noexcept {}
-    void unhandled_exception() noexcept {
-      const detail::frame* current = detail::current_frame();
-      detail::report_exception(current != nullptr ? std::string_view(current->queue->label()) : "");
-    }
+    void unhandled_exception() noexcept { detail::report_escape_from_coroutine(); }
     // NOLINTEND(readability-convert-member-functions-to-static)
   };
 };

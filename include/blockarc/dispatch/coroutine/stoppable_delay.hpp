@@ -1,0 +1,83 @@
+// What `queue::after(when, stop_token)` returns, where the standard library has stop_token.
+#pragma once
+
+#include <blockarc/dispatch/coroutine/rendezvous.hpp>
+
+#include <version>
+
+#ifdef __cpp_lib_jthread
+
+#include <coroutine>
+#include <optional>
+#include <stop_token>
+#include <utility>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail::exposed {
+
+/// There are two arrivals: that of await_suspend(), and that of whoever takes the entry out of the
+/// timer heap, be it the clock or a request to stop.
+class stoppable_awaiter : public std::suspend_always, timer_entry {
+ public:
+  stoppable_awaiter(const dispatch::queue& target, deadline when, std::stop_token token) noexcept
+      : timer_entry(on_due), target_(target), when_(when), token_(std::move(token)) {}
+
+  template <class Promise>
+  BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
+                                       site at = site::current()) {
+    queue_state& queue = handle_access::state(target_);
+    const resumable waiter = resumable::of(coroutine);
+    rendezvous::check_reachable(waiter, queue);
+    prepare_to_accept(queue);
+    const deadline until = user_deadline(when_);
+    timer_service& timers = this_runtime().timers(until.clock);
+    timers.ensure_thread();
+    meeting_.expect(2, waiter, at, &queue);
+    timers.arm(*this, until.at);
+    on_stop_.emplace(token_, cut_short{this, &timers});
+    meeting_.arrive_and_post();
+  }
+
+  bool await_resume() const noexcept { return !token_.stop_requested(); }
+
+ private:
+  struct cut_short {
+    void operator()() const noexcept {
+      if (timers->disarm(*awaiter)) on_due(awaiter);
+    }
+
+    timer_entry* awaiter;
+    timer_service* timers;
+  };
+
+  static void on_due(timer_entry* entry) noexcept {
+    rendezvous& meeting = static_cast<stoppable_awaiter*>(entry)->meeting_;
+    dropping_tasks() ? meeting.give_up() : meeting.arrive_and_post();
+  }
+
+  dispatch::queue target_;
+  deadline when_;
+  std::stop_token token_;
+  rendezvous meeting_;
+  // Last, because its destructor waits for a call that another thread is making.
+  std::optional<std::stop_callback<cut_short>> on_stop_;
+};
+
+/// Unlike its awaiter, it can be copied.
+struct stoppable_delay {
+  stoppable_delay(const dispatch::queue& queue, deadline due, std::stop_token stop) noexcept
+      : target(queue), when(due), token(std::move(stop)) {}
+
+  stoppable_awaiter operator co_await() const noexcept { return {target, when, token}; }
+
+  dispatch::queue target;
+  deadline when;
+  std::stop_token token;
+};
+
+}  // namespace detail::exposed
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
+
+#endif

@@ -1,0 +1,105 @@
+// Awaiting several tasks at once.
+#pragma once
+
+#include <blockarc/dispatch/task.hpp>
+
+#include <coroutine>
+#include <cstddef>
+#include <tuple>
+#include <type_traits>
+#include <variant>
+#include <vector>
+
+// GCC warns that a frame has a member with internal linkage, if a template argument has that.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+/// Starts each task in turn, and resumes the waiter when all have ended. `for_each(visit)` calls
+/// `visit` with every one of them.
+template <class ForEach>
+class all_awaiter : public std::suspend_always {
+ public:
+  explicit all_awaiter(ForEach& for_each) noexcept : for_each_(for_each) {}
+
+  template <class Promise>
+  BLOCKARC_NOINLINE bool await_suspend(std::coroutine_handle<Promise> coroutine) {
+    // An empty task is refused before any has started.
+    std::size_t arrivals = 1;
+    for_each_([&](const frame_owner& each) {
+      static_cast<void>(each.promise());
+      ++arrivals;
+    });
+    meeting_.expect(arrivals, resumable::of(coroutine));
+    for_each_([&](const frame_owner& each) { trampoline::run(meeting_.enlist(each.promise())); });
+    return meeting_.arrive_as_waiter();
+  }
+
+ private:
+  ForEach& for_each_;
+  rendezvous meeting_;
+};
+
+template <class T>
+using tuple_slot_t = std::conditional_t<std::is_void_v<T>, std::monostate, T>;
+
+template <class T>
+using vector_result_t = std::conditional_t<std::is_void_v<T>, void, std::vector<stored_t<T>>>;
+
+template <class T>
+tuple_slot_t<T> take_result(const dispatch::task<T>& ended) {
+  if constexpr (std::is_void_v<T>) {
+    task_access::frame_of(ended).template take<void>();
+    return {};
+  } else {
+    return task_access::frame_of(ended).template take<T>();
+  }
+}
+
+}  // namespace detail
+
+namespace dispatch {
+
+/// A task that starts `tasks` in order, each running until it first suspends, and gives a tuple of
+/// their results, with a std::monostate for each task<void>. It waits for all of them, and then
+/// rethrows the exception of the first one, in that order, that has any.
+template <class... T>
+task<std::tuple<detail::tuple_slot_t<T>...>> when_all(task<T>... tasks) {
+  const auto for_each = [&]([[maybe_unused]] auto visit) {
+    (visit(detail::task_access::frame_of(tasks)), ...);
+  };
+  co_await detail::all_awaiter(for_each);
+  co_return std::tuple<detail::tuple_slot_t<T>...>{detail::take_result(tasks)...};
+}
+
+/// The same with a vector of the results, in which references are std::reference_wrappers. For
+/// task<void> there is no result.
+template <class T>
+task<detail::vector_result_t<T>> when_all(std::vector<task<T>> tasks) {
+  const auto for_each = [&](auto visit) {
+    for (const task<T>& each : tasks) visit(detail::task_access::frame_of(each));
+  };
+  if constexpr (std::is_void_v<T>) {
+    co_await detail::all_awaiter(for_each);
+    for (const task<T>& each : tasks) detail::take_result(each);
+  } else {
+    detail::vector_result_t<T> results;
+    results.reserve(tasks.size());  // First, so that finished work cannot be lost to it.
+    co_await detail::all_awaiter(for_each);
+    for (const task<T>& each : tasks) results.push_back(detail::take_result(each));
+    co_return results;
+  }
+}
+
+}  // namespace dispatch
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic pop
+#endif
