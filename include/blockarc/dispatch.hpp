@@ -2,7 +2,10 @@
 #pragma once
 
 #include <blockarc/block.hpp>
+#include <blockarc/dispatch/clock.hpp>
+#include <blockarc/dispatch/completion.hpp>
 #include <blockarc/dispatch/coroutine.hpp>
+#include <blockarc/dispatch/destroy_on.hpp>
 #include <blockarc/dispatch/group.hpp>
 #include <blockarc/dispatch/main_loop.hpp>
 #include <blockarc/dispatch/merge_source.hpp>
@@ -10,5 +13,7 @@
 #include <blockarc/dispatch/queue.hpp>
 #include <blockarc/dispatch/semaphore.hpp>
 #include <blockarc/dispatch/settings.hpp>
+#include <blockarc/dispatch/task.hpp>
 #include <blockarc/dispatch/timer_source.hpp>
+#include <blockarc/dispatch/when_all.hpp>
 #include <blockarc/dispatch/work_item.hpp>

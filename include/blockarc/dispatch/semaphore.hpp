@@ -13,6 +13,35 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace dispatch {
 
+/// One unit of a semaphore, given back when the permit is destroyed or reset, on any thread.
+class [[nodiscard]] semaphore_permit {
+ public:
+  semaphore_permit() noexcept = default;
+  semaphore_permit(semaphore_permit&& other) noexcept = default;
+  semaphore_permit& operator=(semaphore_permit&& other) noexcept {
+    semaphore_permit(std::move(other)).source_.swap(source_);
+    return *this;
+  }
+  ~semaphore_permit() { reset(); }
+
+  void reset() noexcept {
+    const strong<detail::semaphore_state> source = std::move(source_);
+    // Refused only in a forked child, for a waiter that stayed with the parent.
+    if (source) detail::attempt([&] { source->signal(); }, [] {});
+  }
+
+  /// False after reset() or a move.
+  explicit operator bool() const noexcept { return static_cast<bool>(source_); }
+
+ private:
+  friend class semaphore;
+
+  explicit semaphore_permit(strong<detail::semaphore_state> source) noexcept
+      : source_(std::move(source)) {}
+
+  strong<detail::semaphore_state> source_;
+};
+
 /// Sleeping waiters wake oldest first. A counted handle that is never null; all members are
 /// thread-safe. It may be dropped at any count.
 class semaphore {
@@ -37,6 +66,13 @@ class semaphore {
   template <class Clock, class Duration>
   bool wait_until(std::chrono::time_point<Clock, Duration> time) const {
     return try_wait() || state_->wait(detail::to_deadline(time));
+  }
+
+  /// wait(), with a guard that does the signal().
+  semaphore_permit permit() const {
+    strong<detail::semaphore_state> source = &*state_;  // This handle may go during the wait.
+    source->wait({});
+    return semaphore_permit(std::move(source));
   }
 
   /// Adds one to the count. Returns whether a thread was waiting for it.
