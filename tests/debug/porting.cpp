@@ -4,11 +4,10 @@
 #include "debug/probes.hpp"
 
 namespace {
-namespace porting_test {
 
 namespace dispatch = blockarc::dispatch;
 
-struct Owner : arc::object {
+struct Port : arc::object {
   dispatch::task<> job;
   arc::Block<void()> done;
   arc::weak_set<Node> members;
@@ -16,30 +15,30 @@ struct Owner : arc::object {
   arc::weak_value_map<arc::id, Node> by_value;
 };
 
-dispatch::task<> keep(arc::id /*held*/) { co_return; }
+dispatch::task<> hold_on_to(arc::id /*held*/) { co_return; }
 
 TEST_CASE("a cycle through a task that has not started is found") {
-  const auto owner = arc::make<Owner>();
-  owner->job = keep(owner);
-  CHECK(cycles() == "Owner -> coroutine -> Owner|");
-  owner->job.get();
+  const auto port = arc::make<Port>();
+  port->job = hold_on_to(port);
+  CHECK(cycles() == "Port -> coroutine -> Port|");
+  port->job.get();
   CHECK(cycles().empty());
 }
 
-dispatch::detached wait_for_handler(arc::strong<Owner> owner) {
-  const auto start = [&](const arc::Block<void()>& done) { owner->done = done; };
+dispatch::detached wait_for_handler(arc::strong<Port> port) {
+  const auto start = [&](const arc::Block<void()>& done) { port->done = done; };
   co_await dispatch::completion(start);
 }
 
 TEST_CASE("a completion handler owns the coroutine that waits for it, until it is called") {
   const debug::leak_scope scope;
   {
-    const auto owner = arc::make<Owner>();
-    wait_for_handler(owner);
+    const auto port = arc::make<Port>();
+    wait_for_handler(port);
     const std::string found = cycles();
-    CHECK((found.starts_with("Owner -> Block") && found.ends_with("-> coroutine -> Owner|")));
+    CHECK((found.starts_with("Port -> Block") && found.ends_with("-> coroutine -> Port|")));
     CHECK(debug::find_cycles().size() == 1);
-    owner->done();
+    port->done();
     CHECK(cycles().empty());
     dispatch::drain_main();
   }
@@ -47,20 +46,20 @@ TEST_CASE("a completion handler owns the coroutine that waits for it, until it i
 }
 
 TEST_CASE("cycles through the values and keys of the weak maps are found, and no others") {
-  const auto owner = arc::make<Owner>();
+  const auto port = arc::make<Port>();
   const auto node = arc::make<Node>();
-  node->first = owner;
-  owner->members.insert(node);
-  owner->by_key.set(node, {});
-  owner->by_value.set(nullptr, node);
+  node->first = port;
+  port->members.insert(node);
+  port->by_key.set(node, {});
+  port->by_value.set(nullptr, node);
   CHECK(cycles().empty());
 
-  owner->by_key.set(node, {owner});
-  CHECK(cycles() == "Owner -> weak_key_map -> Owner|");
-  owner->by_key.erase(node);
-  owner->by_value.set(owner, node);
-  CHECK(cycles() == "Owner -> weak_value_map -> Owner|");
-  owner->by_value.erase(owner);
+  port->by_key.set(node, {port});
+  CHECK(cycles() == "Port -> weak_key_map -> Port|");
+  port->by_key.erase(node);
+  port->by_value.set(port, node);
+  CHECK(cycles() == "Port -> weak_value_map -> Port|");
+  port->by_value.erase(port);
 
   arc::weak_key_map<Node, arc::id> outside;
   outside.set(node, node);
@@ -68,14 +67,14 @@ TEST_CASE("cycles through the values and keys of the weak maps are found, and no
 }
 
 TEST_CASE("the entries of a collection and the record of a destroy_on are not leaks") {
-  const auto owner = arc::make<Owner>();
+  const auto port = arc::make<Port>();
   const debug::leak_scope scope;
-  dispatch::destroy_on(owner, dispatch::queue::main());
+  dispatch::destroy_on(port, dispatch::queue::main());
   {
     const auto node = arc::make<Node>();
-    owner->members.insert(node);
-    owner->by_key.set(node, {});
-    owner->by_value.set(nullptr, node);
+    port->members.insert(node);
+    port->by_key.set(node, {});
+    port->by_value.set(nullptr, node);
   }
   CHECK(leaks_in(scope).empty());
 }
@@ -86,5 +85,4 @@ TEST_CASE("a permit is a handle to its semaphore") {
   CHECK(leaks_in(scope) == "1 dispatch::semaphore|");
 }
 
-}  // namespace porting_test
 }  // namespace

@@ -36,8 +36,8 @@ class [[nodiscard]] semaphore_permit {
  private:
   friend class semaphore;
 
-  explicit semaphore_permit(strong<detail::semaphore_state> source) noexcept
-      : source_(std::move(source)) {}
+  explicit semaphore_permit(const strong<detail::semaphore_state>& source) noexcept
+      : source_(source) {}
 
   strong<detail::semaphore_state> source_;
 };
@@ -70,9 +70,9 @@ class semaphore {
 
   /// wait(), with a guard that does the signal().
   semaphore_permit permit() const {
-    strong<detail::semaphore_state> source = &*state_;  // This handle may go during the wait.
+    const strong<detail::semaphore_state> source = &*state_;  // This handle may go meanwhile.
     source->wait({});
-    return semaphore_permit(std::move(source));
+    return semaphore_permit(source);
   }
 
   /// Adds one to the count. Returns whether a thread was waiting for it.
