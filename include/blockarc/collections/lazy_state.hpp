@@ -29,7 +29,7 @@ class lazy_state {
   /// Null if there is none yet. The acquire pairs with the exchange that publishes it.
   [[nodiscard]] State* get() const noexcept { return published_.load(std::memory_order_acquire); }
 
-  State& ensure() {
+  State& get_or_make() {
     State* known = get();
     if (known != nullptr) return *known;
     strong<State> fresh = make<State>();

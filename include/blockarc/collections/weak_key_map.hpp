@@ -102,7 +102,7 @@ class weak_key_map {
   /// Replaces any earlier value. Does nothing if `key` is null or dying. Throws what forming a weak
   /// reference to it throws, and then changes nothing.
   void set(const strong<const K>& key, V value) {
-    if (key) state_.ensure().set(key, make<detail::box<V>>(std::in_place, std::move(value)));
+    if (key) state_.get_or_make().set(key, make<detail::box<V>>(std::in_place, std::move(value)));
   }
 
   /// A copy of the value, which a concurrent replacement cannot harm; or nothing.

@@ -26,7 +26,7 @@ class weak_set {
     if (!member) return false;
     auto fresh = make<typename entries::item>(member, detail::by_identity::hash_of(member));
     if (fresh->target.expired()) return false;
-    locked all{state_.ensure()};
+    locked all{state_.get_or_make()};
     if (all.find(fresh->hash) != nullptr) return false;
     all.add(fresh);
     return true;

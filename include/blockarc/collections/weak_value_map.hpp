@@ -73,7 +73,7 @@ class weak_value_map {
     if (!value) return static_cast<void>(erase(key));
     const std::uintptr_t hash = hash_of(key);
     auto fresh = make<typename state::item>(value, hash, std::move(key));
-    state_.ensure().with_entry(fresh->key, hash, [&](auto& all, typename state::item* former) {
+    state_.get_or_make().with_entry(fresh->key, hash, [&](auto& all, typename state::item* former) {
       all.add(fresh);
       if (former != nullptr && former->listed) all.remove(*former);
     });

@@ -14,14 +14,36 @@
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
-namespace detail::exposed {
+namespace detail {
+
+struct timed_rendezvous : timer_entry {
+  timed_rendezvous() noexcept : timer_entry(on_due) {}
+
+  static void on_due(timer_entry* entry) noexcept {
+    rendezvous& due = static_cast<timed_rendezvous*>(entry)->meeting;
+    dropping_tasks() ? due.give_up() : due.arrive_and_post();
+  }
+
+  rendezvous meeting;
+};
+
+struct cut_short {
+  void operator()() const noexcept {
+    if (timers->disarm(*entry)) entry->fire(entry);
+  }
+
+  timer_entry* entry;
+  timer_service* timers;
+};
+
+namespace exposed {
 
 /// There are two arrivals: that of await_suspend(), and that of whoever takes the entry out of the
 /// timer heap, be it the clock or a request to stop.
-class stoppable_awaiter : public std::suspend_always, timer_entry {
+class stoppable_awaiter : public std::suspend_always {
  public:
   stoppable_awaiter(const dispatch::queue& target, deadline when, std::stop_token token) noexcept
-      : timer_entry(on_due), target_(target), when_(when), token_(std::move(token)) {}
+      : target_(target), when_(when), token_(std::move(token)) {}
 
   template <class Promise>
   BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
@@ -33,33 +55,19 @@ class stoppable_awaiter : public std::suspend_always, timer_entry {
     const deadline until = user_deadline(when_);
     timer_service& timers = this_runtime().timers(until.clock);
     timers.ensure_thread();
-    meeting_.expect(2, waiter, at, &queue);
-    timers.arm(*this, until.at);
-    on_stop_.emplace(token_, cut_short{this, &timers});
-    meeting_.arrive_and_post();
+    timer_.meeting.expect(2, waiter, at, &queue);
+    timers.arm(timer_, until.at);
+    on_stop_.emplace(token_, cut_short{&timer_, &timers});
+    timer_.meeting.arrive_and_post();
   }
 
   bool await_resume() const noexcept { return !token_.stop_requested(); }
 
  private:
-  struct cut_short {
-    void operator()() const noexcept {
-      if (timers->disarm(*awaiter)) on_due(awaiter);
-    }
-
-    timer_entry* awaiter;
-    timer_service* timers;
-  };
-
-  static void on_due(timer_entry* entry) noexcept {
-    rendezvous& meeting = static_cast<stoppable_awaiter*>(entry)->meeting_;
-    dropping_tasks() ? meeting.give_up() : meeting.arrive_and_post();
-  }
-
   dispatch::queue target_;
   deadline when_;
   std::stop_token token_;
-  rendezvous meeting_;
+  timed_rendezvous timer_;
   // Last, because its destructor waits for a call that another thread is making.
   std::optional<std::stop_callback<cut_short>> on_stop_;
 };
@@ -76,7 +84,8 @@ struct stoppable_delay {
   std::stop_token token;
 };
 
-}  // namespace detail::exposed
+}  // namespace exposed
+}  // namespace detail
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc
 
