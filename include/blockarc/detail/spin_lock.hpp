@@ -45,7 +45,10 @@ inline void yield_thread() noexcept {
 }
 
 inline void nap() noexcept {
-#if BLOCKARC_DETAIL_POSIX
+#if defined(__GLIBC__)
+  const std::timespec pause{0, 50'000};
+  ::clock_nanosleep(CLOCK_MONOTONIC, 0, &pause, nullptr);  // model_locks.hpp takes over nanosleep.
+#elif BLOCKARC_DETAIL_POSIX
   const std::timespec pause{0, 50'000};
   ::nanosleep(&pause, nullptr);
 #else

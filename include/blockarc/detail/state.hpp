@@ -34,6 +34,7 @@ struct slab;
 struct worker;
 struct runtime;
 class simulator;
+struct trial;
 struct io_runtime;
 struct futex_table;
 
@@ -90,6 +91,10 @@ struct thread_state {
 
   // arc/recording.hpp: the object that make() has finished and is about to hand out.
   BLOCKARC_DIAGNOSE(const object* newborn = nullptr;)
+  // The serial of the object whose constructor is running, plus one; or 0.
+  BLOCKARC_DIAGNOSE(std::uint64_t constructing = 0;)
+  // debug/snapshot.hpp: a query is allocating, perhaps with the ledger locked.
+  BLOCKARC_DIAGNOSE(bool copying_ledger = false;)
 
   // arc/lifetime.hpp
   unsigned destruction_depth = 0;
@@ -116,6 +121,7 @@ struct thread_state {
   trampoline* innermost_trampoline = nullptr;
   worker* as_worker = nullptr;
   simulator* simulated = nullptr;  // While this thread has a testing::scheduler.
+  trial* running_trial = nullptr;  // While it is in testing::explore() or hunt().
   slab* open_slab = nullptr;
   std::uint32_t slab_size = 0;
   std::uint32_t slab_bytes_used = 0;

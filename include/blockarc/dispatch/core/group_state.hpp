@@ -50,6 +50,10 @@ class group_state : public object {
     return count / manual + count % manual;
   }
 
+  [[nodiscard]] bool awaits_leave() const noexcept {
+    return count_.load(std::memory_order_relaxed) >= manual;
+  }
+
   bool wait(deadline until) {
     if (empty()) return true;
     check_usable();
