@@ -106,6 +106,8 @@ void check(bool holds, const char* expectation) {
   std::_Exit(EXIT_FAILURE);
 }
 
+void unsupported() { finish("unsupported"); }
+
 double milliseconds(const std::function<void()>& body) {
   const auto start = clock::now();
   body();

@@ -28,6 +28,9 @@ int serve(int argc, char** argv, std::initializer_list<entry> entries);
 /// Ends the sample as a failure unless `holds`.
 void check(bool holds, const char* expectation);
 
+/// Ends the sample as one that this system cannot take.
+[[noreturn]] void unsupported();
+
 /// Makes the optimiser assume that unknown code reads and writes through `pointer`.
 inline void escape(const void* pointer) { asm volatile("" : : "r"(pointer) : "memory"); }
 
