@@ -67,7 +67,7 @@ class group_awaiter : public std::suspend_always {
   BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
                                        site at = site::current()) const {
     const dispatch::group awaited = awaited_;
-    awaited.notify(handle_access::wrap<dispatch::queue>(or_global(current_queue())),
+    awaited.notify(handle_access::wrap<dispatch::queue>(or_global(queue_here())),
                    detail::resumption_of(coroutine), at);
   }
 

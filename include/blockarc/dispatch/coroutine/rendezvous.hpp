@@ -23,7 +23,7 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// The current queue; null on a thread that has none.
-inline queue_state* current_queue() {
+inline queue_state* queue_here() {
   const frame* current = current_frame();
   return current != nullptr ? current->queue : nullptr;
 }
@@ -48,7 +48,7 @@ class rendezvous : addressed_task {
   /// Begins the wait. In the library's own tasks, `at` is left to be where the program awaited
   /// them.
   void expect(std::size_t arrivals, resumable waiter, site at = {},
-              queue_state* home = current_queue()) {
+              queue_state* home = queue_here()) {
     destination = queue_pin(or_global(home));
     waiter_ = waiter;
     home_ = home;
@@ -89,7 +89,7 @@ class rendezvous : addressed_task {
     if (joined == nullptr) return ended.self.destroy();
     if (joined->caller_ != nullptr) return joined->caller_->wakeup.unpark();
     if (!joined->arrive()) return;
-    if (current_queue() != joined->home_) return joined->post();
+    if (queue_here() != joined->home_) return joined->post();
     if (!trampoline::leave(ended, joined->waiter_)) trampoline::run(joined->waiter_);
   }
 
