@@ -1,5 +1,14 @@
 # Every example is also a test: tests/examples/NAME.sh checks it, or else it runs with no arguments.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+
+# By linking, so that a cross build does not take the host's library.
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_LIBRARIES uv)
+check_cxx_source_compiles("#include <uv.h>\nint main() { return uv_version() == 0; }" BLOCKARC_HAS_LIBUV)
+if(NOT BLOCKARC_HAS_LIBUV)
+  list(FILTER sources EXCLUDE REGEX "/libuv_loop.cpp$")
+endif()
+
 foreach(source IN LISTS sources)
   cmake_path(GET source STEM name)
   if(NOT UNIX AND name STREQUAL "async_download")
@@ -7,6 +16,9 @@ foreach(source IN LISTS sources)
   endif()
   add_executable(${name} "${source}")
   target_link_libraries(${name} PRIVATE blockarc::blockarc)
+  if(name STREQUAL "libuv_loop")
+    target_link_libraries(${name} PRIVATE uv)
+  endif()
   if(NOT BLOCKARC_BUILD_TESTS)
     continue()
   endif()
