@@ -32,7 +32,7 @@ foreach source : run_command(list_files, here, '*/*.cpp', check: true).stdout().
 endforeach
 
 # Each folder is one doctest executable, unless it is special or has a build of its own.
-special = ['bench', 'compile_fail', 'lean', 'support'] + (posix ? [] : ['io'])
+special = ['bench', 'compile_fail', 'lean', 'relacy', 'support'] + (posix ? [] : ['io'])
 foreach folder, sources : folders
   if folder not in special and not fs.exists(folder / 'CMakeLists.txt')
     program = executable('test_' + folder, sources, dependencies: doctest_dep,

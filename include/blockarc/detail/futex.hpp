@@ -3,6 +3,7 @@
 // gone is safe.
 #pragma once
 
+#include <blockarc/detail/atomic.hpp>
 #include <blockarc/detail/deadline.hpp>
 #include <blockarc/detail/state.hpp>
 
@@ -27,7 +28,7 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-using futex_word = std::atomic<std::uint32_t>;
+using futex_word = atomic<std::uint32_t>;
 
 #if defined(__linux__) && !defined(BLOCKARC_DETAIL_NO_FUTEX)
 

@@ -1,6 +1,7 @@
 // A one-byte lock for sections of a few instructions: one exchange to take, one store to leave.
 #pragma once
 
+#include <blockarc/detail/atomic.hpp>
 #include <blockarc/detail/config.hpp>
 
 #include <atomic>
@@ -91,7 +92,7 @@ class spin_lock {
     }
   }
 
-  std::atomic<bool> held_{false};
+  atomic<bool> held_{false};
 };
 
 using spin_guard = std::lock_guard<spin_lock>;

@@ -57,7 +57,7 @@ struct alignas(cache_line) stripe {
   address_table<weak_entry> weak{};
   address_table<extras_entry> extras{};
   spin_lock byref_lock;  // Guards the stack cells that hash here. Taken before any `lock`.
-  std::atomic<std::uint32_t> wake_count{0};  // For detail/futex.hpp.
+  atomic<std::uint32_t> wake_count{0};  // For detail/futex.hpp.
 };
 
 struct process_state {
