@@ -67,6 +67,17 @@ using namespace exposed;
 #define BLOCKARC_DETAIL_SANITIZED 0
 #endif
 
+#if defined(__SANITIZE_THREAD__)
+#define BLOCKARC_DETAIL_THREAD_SANITIZED 1
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define BLOCKARC_DETAIL_THREAD_SANITIZED 1
+#endif
+#endif
+#ifndef BLOCKARC_DETAIL_THREAD_SANITIZED
+#define BLOCKARC_DETAIL_THREAD_SANITIZED 0
+#endif
+
 #if defined(__GNUC__)
 #define BLOCKARC_ALWAYS_INLINE __attribute__((always_inline)) inline
 #define BLOCKARC_NOINLINE __attribute__((noinline))

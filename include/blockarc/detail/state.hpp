@@ -83,6 +83,11 @@ enum class exit_duty : unsigned char { autorelease, slab, cache, count };
 
 inline constexpr std::size_t cache_bin_count = 16;
 
+struct stack_extent {
+  std::uintptr_t top = 0;
+  std::uintptr_t size = 0;
+};
+
 /// A field that belongs to the running task must also be listed in testing/task_state.hpp.
 struct thread_state {
   // arc/object.hpp: the allocation that make() is filling, and the header that it is to get.
@@ -98,9 +103,13 @@ struct thread_state {
 
   // arc/lifetime.hpp
   unsigned destruction_depth = 0;
+  std::uintptr_t destruction_start = 0;  // The place in the stack where measuring began.
   object* first_queued = nullptr;
   plain_vector<object*> queued;
   object* buried = nullptr;
+
+  // detail/stack_room.hpp: all zero until it is needed.
+  stack_extent stack;
 
   // arc/autorelease_pool.hpp
   plain_vector<pool_entry> autoreleased;

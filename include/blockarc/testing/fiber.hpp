@@ -2,6 +2,7 @@
 #pragma once
 
 #include <blockarc/detail/errors.hpp>
+#include <blockarc/detail/state.hpp>
 
 #include <cstddef>
 #include <cstdint>
@@ -121,6 +122,7 @@ class fiber {
     const std::uint64_t address = std::uint64_t{high} << 32 | low;
     auto* me = reinterpret_cast<fiber*>(static_cast<std::uintptr_t>(address));
     me->arrive();
+    this_thread().stack = {address_of(me->mapping_) + me->size_, me->size_ - margin};
     me->entry_();
   }
 
