@@ -11,7 +11,7 @@ endif()
 
 foreach(source IN LISTS sources)
   cmake_path(GET source STEM name)
-  if(NOT UNIX AND name STREQUAL "async_download")
+  if(NOT UNIX AND name MATCHES "^(async_download|echo_server)$")
     continue()
   endif()
   add_executable(${name} "${source}")

@@ -2,7 +2,7 @@
 libuv_dep = cpp.find_library('uv', has_headers: 'uv.h', required: false)
 foreach source : run_command(list_files, meson.current_source_dir(), '*.cpp', check: true).stdout().split()
   name = fs.stem(source)
-  if (not posix and name == 'async_download') or (not libuv_dep.found() and name == 'libuv_loop')
+  if (not posix and name in ['async_download', 'echo_server']) or (not libuv_dep.found() and name == 'libuv_loop')
     continue
   endif
   example = executable(name, source,
