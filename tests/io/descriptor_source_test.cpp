@@ -1,5 +1,3 @@
-#include <netinet/in.h>
-
 #include <atomic>
 #include <optional>
 
@@ -45,6 +43,22 @@ TEST_CASE("a read source reports bytes that precede a hang-up, for as long as th
   source.activate();
   for (const unsigned expected : {3U, 2U, 1U, 0U}) CHECK(counts.take() == expected);
   cancel_and_wait(source);
+}
+
+TEST_CASE("a handler that takes no count is called for as long as there is input, and no longer") {
+  for (const medium kind : {medium::pipe, medium::tcp, medium::terminal}) {
+    const ends both{kind};
+    const io::read_source source{dispatch::queue::global(), both.in};
+    const mailbox<std::string> texts;
+    source.on_event([texts, in = both.in] { texts.put(get(in, 1)); });
+    source.activate();
+    for (int round = 0; round < 50; ++round) {
+      put(both.out, "ab");
+      CHECK(texts.take() == "a");
+      CHECK(texts.take() == "b");
+    }
+    cancel_and_wait(source);  // A call too many would be stuck in its read.
+  }
 }
 
 TEST_CASE("a suspended read source reports what has gathered when it is resumed") {
@@ -105,20 +119,11 @@ TEST_CASE("sources work on descriptors that are always ready") {
 }
 
 TEST_CASE("a connection to accept is not taken for the end of input") {
-  const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
-  const int client = ::socket(AF_INET, SOCK_STREAM, 0);
-  sockaddr_in address{};
-  address.sin_family = AF_INET;
-  address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-  auto* name = reinterpret_cast<sockaddr*>(&address);
-  socklen_t size = sizeof address;
-  REQUIRE(::bind(listener, name, size) == 0);
-  REQUIRE(::listen(listener, 1) == 0);
-  REQUIRE(::getsockname(listener, name, &size) == 0);
-  REQUIRE(::connect(client, name, size) == 0);
-  CHECK(first_event(io::read_source{dispatch::queue::global(), listener}) > 0);
+  local_port port;
+  REQUIRE(::listen(port.descriptor, 1) == 0);
+  const int client = port.dial();
+  CHECK(first_event(io::read_source{dispatch::queue::global(), port.descriptor}) > 0);
   ::close(client);
-  ::close(listener);
 }
 
 TEST_CASE("a source on a descriptor that is not open is refused") {

@@ -1,7 +1,4 @@
 // How channels treat descriptors that others share: their flags, hang-ups and SIGPIPE.
-#include <sys/stat.h>
-#include <termios.h>
-
 #include <chrono>
 #include <csignal>
 #include <thread>
@@ -13,15 +10,6 @@ namespace descriptor_test {
 
 using namespace fixtures;
 using namespace std::chrono_literals;
-
-// Leaves a read waiting on the descriptor.
-io::channel waiting_reader(int descriptor, const recorder& calls) {
-  auto channel = io::channel::stream(descriptor);
-  channel.set_interval(1ms, true);
-  channel.read(1, dispatch::queue::global(), calls);
-  CHECK(!calls.take().done);
-  return channel;
-}
 
 TEST_CASE("a channel leaves the flags as it found them, also while it waits") {
   for (const medium kind : {medium::pipe, medium::sockets}) {
@@ -66,40 +54,94 @@ TEST_CASE("channels that write to one description at once restore its flags") {
   ::close(copy);
 }
 
-/// Two transfers overlap. Gives whether `second` is non-blocking once the first has ended.
-bool overlap(int first, int second) {
-  arc::detail::nonblocking_claims claims;
-  arc::detail::nonblocking_claim both[2];
-  CHECK(claims.add(both[0], first, 1) == 0);
-  CHECK(claims.add(both[1], second, 1) == 0);
-  claims.remove(both[0]);
-  const bool protected_still = is_nonblocking(second);
-  claims.remove(both[1]);
-  return protected_still;
-}
+constexpr medium shared_kinds[] = {medium::pipe, medium::fifo, medium::terminal};
 
-TEST_CASE("the last transfer on a description restores its flags") {
-  const ends both;
-  const int before = ::fcntl(both.in, F_GETFL);
-  const int copy = ::dup(both.in);
-  for (const int second : {both.in, copy}) {
-    CHECK(overlap(both.in, second));
-    CHECK(::fcntl(both.in, F_GETFL) == before);
+TEST_CASE("plain writes never fail because a channel writes to the same description") {
+  for (const medium kind : shared_kinds) {
+    const ends both{kind};
+    const std::size_t size = kind == medium::terminal ? 300'000 : 4'000'000;
+    const auto channel = io::channel::stream(both.out);
+    std::thread reader([&] { CHECK(get(both.in, size + 300).size() == size + 300); });
+    channel.write(std::string(size, 'x'), dispatch::queue::global(), recorder{});
+    int borrowed = 0;
+    for (int each = 0; each < 300; ++each) put(both.out, "y");
+    while (channel.pending_write_bytes() != 0) borrowed += is_nonblocking(both.out) ? 1 : 0;
+    reader.join();
+    close_and_wait(channel);
+    CHECK(borrowed == 0);
   }
-  ::close(copy);
 }
 
-TEST_CASE("separate descriptions of one FIFO each get their own flags back") {
-  const temporary_file name;
-  ::unlink(name.path.c_str());
-  REQUIRE(::mkfifo(name.path.c_str(), 0600) == 0);
-  const int blocking = ::open(name.path.c_str(), O_RDWR);
-  const int nonblocking = ::open(name.path.c_str(), O_RDWR | O_NONBLOCK);
-  CHECK(overlap(blocking, nonblocking));
-  CHECK(!is_nonblocking(blocking));
-  CHECK(is_nonblocking(nonblocking));
-  ::close(blocking);
-  ::close(nonblocking);
+TEST_CASE("a write to a blocking descriptor that nobody reads can be stopped, and loses nothing") {
+  const auto check_stop = [](int from, int to) {
+    const auto channel = io::channel::stream(from);
+    const std::string text = pattern(1'000'000);
+    const recorder calls;
+    channel.set_low_water(SIZE_MAX);
+    channel.set_interval(1ms, true);
+    channel.write(text, dispatch::queue::global(), calls);
+    // Until a whole interval has passed with no progress.
+    for (std::size_t before = 0, rest = SIZE_MAX; rest != before;) {
+      before = std::exchange(rest, calls.take().bytes.size());
+    }
+    channel.stop();
+    const call last = calls.last();
+    CHECK(last.error == std::errc::operation_canceled);
+    CHECK((get(to, text.size() - last.bytes.size()) + last.bytes.to_string() == text));
+    close_and_wait(channel);
+  };
+  for (const medium kind : shared_kinds) {
+    const ends both{kind};
+    check_stop(both.out, both.in);
+    if (kind == medium::terminal) check_stop(both.in, both.out);
+  }
+}
+
+TEST_CASE("of two channels that wait on one blocking descriptor, the loser can be stopped") {
+  for (const medium kind : shared_kinds) {
+    const ends both{kind};
+    const recorder calls;
+    const io::channel rivals[] = {io::channel::stream(both.in), io::channel::stream(both.in)};
+    for (int round = 0; round < 20; ++round) {
+      for (const io::channel& each : rivals) each.read(1, dispatch::queue::global(), calls);
+      put(both.out, "x");
+      CHECK(calls.take().bytes == "x");
+    }
+    for (const io::channel& each : rivals) each.stop();
+    for (const io::channel& each : rivals) close_and_wait(each);
+  }
+}
+
+TEST_CASE("a FIFO ends with its writer, and refuses the wrong direction and a write to nobody") {
+  ends both{medium::fifo};
+  const auto reader = io::channel::stream(both.in);
+  const auto writer = io::channel::stream(both.out);
+  CHECK(read_all(writer).error == std::errc::bad_file_descriptor);
+  CHECK(write_all(reader, "x").error == std::errc::bad_file_descriptor);
+  CHECK(!write_all(writer, "abc").error);
+  SUBCASE("the writer goes") {
+    both.close_out();
+    CHECK(read_all(reader).text == "abc");
+  }
+  SUBCASE("the reader goes") {
+    both.close_in();
+    CHECK(write_all(writer, "x").error == std::errc::broken_pipe);
+  }
+}
+
+TEST_CASE("a write leaves a SIGPIPE that the program has pending") {
+  std::thread([] {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGPIPE);
+    ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    ::pthread_kill(::pthread_self(), SIGPIPE);
+    ends both;
+    both.close_in();
+    CHECK(write_all(io::channel::stream(both.out), "x").error == std::errc::broken_pipe);
+    ::sigpending(&signals);
+    CHECK(sigismember(&signals, SIGPIPE) == 1);
+  }).join();
 }
 
 // Another process that shares the pipe can make a channel's write block in this way.
@@ -111,31 +153,26 @@ TEST_CASE("a blocked write that is cut short by the reader leaving raises no SIG
     get(both.in, 1);
     both.close_in();
   });
-  const iovec all{text.data(), text.size()};
-  CHECK(arc::detail::write_quietly(both.out, &all, 1) < static_cast<ssize_t>(text.size()));
+  iovec all{text.data(), text.size()};
+  const auto write = [&] {
+    return arc::detail::transfer_request{POLLOUT, {&all, 1}, {}}.on(both.out);
+  };
+  CHECK(arc::detail::without_sigpipe(both.out, text.size(), write).count < text.size());
   reader.join();
   std::signal(SIGPIPE, before);
 }
 
 TEST_CASE("a write that waits on a terminal ends when the other side hangs up") {
-  const int terminal = ::posix_openpt(O_RDWR | O_NOCTTY);
-  REQUIRE((terminal >= 0 && ::grantpt(terminal) == 0 && ::unlockpt(terminal) == 0));
-  const int other_side = ::open(::ptsname(terminal), O_RDWR | O_NOCTTY);
-  termios settings{};
-  REQUIRE(::tcgetattr(other_side, &settings) == 0);
-  ::cfmakeraw(&settings);
-  ::tcsetattr(other_side, TCSANOW, &settings);
-
-  const auto channel = io::channel::stream(terminal);
+  ends both{medium::terminal};
+  const auto channel = io::channel::stream(both.out);
   const recorder calls;
   channel.write(pattern(1'000'000), dispatch::queue::global(), calls);
   CHECK(!calls.take().done);
-  ::close(other_side);
+  both.close_in();
   const call last = calls.last();
   CHECK(last.error == std::errc::io_error);
   CHECK(!last.bytes.empty());
   close_and_wait(channel);
-  ::close(terminal);
 }
 
 TEST_CASE("a write source on a file offers room for more than a byte at a time") {

@@ -246,6 +246,30 @@ TEST_CASE("no descriptor of the library survives exec") {
   CHECK_IN_FRESH_PROCESS(open_every_kind_of_descriptor());
 }
 
+void open_with_standard_streams_closed() {
+  const temporary_file file;
+  int saved[3];
+  for (int each = 0; each < 3; ++each) saved[each] = ::fcntl(each, F_DUPFD_CLOEXEC, 3);
+  for (int each = 0; each < 3; ++each) ::close(each);
+  const auto queue = dispatch::queue::main();  // No worker starts, whose start might read a file.
+  std::vector<dispatch::source> sources{io::signal_source{queue, SIGUSR1}};
+#ifdef __linux__
+  sources.push_back(io::process_source{queue, ::getpid()});
+  sources.push_back(io::file_source{queue, file.path});
+#endif
+  for (const auto& source : sources) source.activate();
+  int taken = 0;
+  for (int each = 0; each < 3; ++each) taken += ::fcntl(each, F_GETFD) != -1 ? 1 : 0;
+  const int opened = io::channel::open(file.path).descriptor();
+  for (int each = 0; each < 3; ++each) ::dup2(saved[each], each);
+  CHECK(taken == 0);
+  CHECK(opened > 2);
+}
+
+TEST_CASE("the library does not take the numbers of standard streams that are closed") {
+  CHECK_IN_FRESH_PROCESS(open_with_standard_streams_closed());
+}
+
 template <class F>
 bool is_refused(F f) {
   try {

@@ -4,9 +4,13 @@
 #include <blockarc/io.hpp>
 
 #include <fcntl.h>
+#include <netinet/in.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <termios.h>
 #include <unistd.h>
 
+#include <chrono>
 #include <condition_variable>
 #include <cstdint>
 #include <cstdlib>
@@ -138,6 +142,23 @@ inline std::uint64_t first_event(const dispatch::source& source) {
   return value;
 }
 
+/// Activates the source, and gives all that it reports.
+inline events events_of(const dispatch::source& source) {
+  events seen;
+  source.on_event(seen);
+  source.activate();
+  return seen;
+}
+
+/// Leaves a read of one byte waiting on the descriptor.
+inline io::channel waiting_reader(int descriptor, const recorder& calls) {
+  auto channel = io::channel::stream(descriptor);
+  channel.set_interval(std::chrono::milliseconds(1), true);
+  channel.read(1, dispatch::queue::global(), calls);
+  CHECK(!calls.take().done);
+  return channel;
+}
+
 inline void put(int descriptor, std::string_view text) {
   CHECK(::write(descriptor, text.data(), text.size()) == static_cast<ssize_t>(text.size()));
 }
@@ -166,14 +187,80 @@ inline bool is_nonblocking(int descriptor) {
   return (::fcntl(descriptor, F_GETFL) & O_NONBLOCK) != 0;
 }
 
-enum class medium { pipe, sockets };
+/// A TCP socket with a loopback port of its own. It refuses connections until it listens.
+struct local_port {
+  local_port() {
+    address.sin_family = AF_INET;
+    address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+    socklen_t size = sizeof address;
+    REQUIRE(::bind(descriptor, name(), size) == 0);
+    REQUIRE(::getsockname(descriptor, name(), &size) == 0);
+  }
+  local_port(const local_port&) = delete;
+  local_port& operator=(const local_port&) = delete;
+  ~local_port() { ::close(descriptor); }
+
+  int dial(int flags = 0) {
+    const int caller = ::socket(AF_INET, SOCK_STREAM, 0);
+    ::fcntl(caller, F_SETFL, flags);
+    CHECK((::connect(caller, name(), sizeof address) == 0 || errno == EINPROGRESS));
+    return caller;
+  }
+
+  sockaddr* name() { return reinterpret_cast<sockaddr*>(&address); }
+
+  int descriptor = ::socket(AF_INET, SOCK_STREAM, 0);
+  sockaddr_in address{};
+};
+
+/// A terminal's `out` is its master.
+enum class medium { pipe, sockets, tcp, fifo, terminal };
+
+inline std::string temporary_name() {
+  const char* directory = std::getenv("TMPDIR");
+  return std::string(directory != nullptr ? directory : "/tmp") + "/blockarc-io-XXXXXX";
+}
+
+inline void make_raw(int terminal, cc_t fewest = 1) {
+  termios settings{};
+  REQUIRE(::tcgetattr(terminal, &settings) == 0);
+  ::cfmakeraw(&settings);
+  settings.c_cc[VMIN] = fewest;
+  settings.c_cc[VTIME] = 0;
+  REQUIRE(::tcsetattr(terminal, TCSANOW, &settings) == 0);
+}
+
+inline void open_ends(medium kind, int (&both)[2]) {
+  if (kind == medium::pipe) {
+    REQUIRE(::pipe(both) == 0);
+  } else if (kind == medium::sockets) {
+    REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, both) == 0);
+  } else if (kind == medium::tcp) {
+    local_port port;
+    REQUIRE(::listen(port.descriptor, 1) == 0);
+    both[0] = port.dial();
+    both[1] = ::accept(port.descriptor, nullptr, nullptr);
+  } else if (kind == medium::fifo) {
+    std::string path = temporary_name();
+    ::close(::mkstemp(path.data()));
+    REQUIRE((::unlink(path.c_str()) == 0 && ::mkfifo(path.c_str(), 0600) == 0));
+    both[0] = ::open(path.c_str(), O_RDONLY | O_NONBLOCK);
+    both[1] = ::open(path.c_str(), O_WRONLY);
+    ::fcntl(both[0], F_SETFL, 0);
+    ::unlink(path.c_str());
+  } else {
+    both[1] = ::posix_openpt(O_RDWR | O_NOCTTY);
+    REQUIRE((both[1] >= 0 && ::grantpt(both[1]) == 0 && ::unlockpt(both[1]) == 0));
+    both[0] = ::open(::ptsname(both[1]), O_RDWR | O_NOCTTY);
+    make_raw(both[0]);
+  }
+}
 
 /// What is written to `out` comes out of `in`.
 struct ends {
   explicit ends(medium kind = medium::pipe) {
     int both[2];
-    REQUIRE((kind == medium::pipe ? ::pipe(both) : ::socketpair(AF_UNIX, SOCK_STREAM, 0, both)) ==
-            0);
+    open_ends(kind, both);
     in = both[0];
     out = both[1];
   }
@@ -199,8 +286,6 @@ struct ends {
 /// A name of its own in the temporary directory, with a file that is open at its start.
 struct temporary_file {
   explicit temporary_file(std::string_view content = {}) {
-    const char* directory = std::getenv("TMPDIR");
-    path = std::string(directory != nullptr ? directory : "/tmp") + "/blockarc-io-XXXXXX";
     descriptor = ::mkstemp(path.data());
     REQUIRE(descriptor >= 0);
     if (!content.empty()) put(descriptor, content);
@@ -213,7 +298,7 @@ struct temporary_file {
     ::unlink(path.c_str());
   }
 
-  std::string path;
+  std::string path = temporary_name();
   int descriptor;
 };
 

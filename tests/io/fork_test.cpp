@@ -72,6 +72,25 @@ TEST_CASE("a child may return from the handler of a source that forked it") {
   CHECK_IN_FRESH_PROCESS(fork_in_source_handler());
 }
 
+#if !BLOCKARC_DETAIL_SANITIZED  // The sanitizers hold signals back inside fork().
+void signal_child_at_once() {
+  // This runs in the child ahead of the library's own handler, as a quick parent's kill() would.
+  ::pthread_atfork(nullptr, nullptr, [] { ::kill(::getpid(), SIGUSR2); });
+  const io::signal_source source{dispatch::queue::global(), SIGUSR2};
+  const events seen = events_of(source);
+  const pid_t child = ::fork();
+  if (child == 0) ::_exit(0);
+  const int status = status_of(child);
+  CHECK((WIFSIGNALED(status) && WTERMSIG(status) == SIGUSR2));
+  cancel_and_wait(source);
+  CHECK(seen.empty());
+}
+
+TEST_CASE("a signal that reaches a child straight after the fork has its earlier effect") {
+  CHECK_IN_FRESH_PROCESS(signal_child_at_once());
+}
+#endif
+
 #if defined(__linux__) && !BLOCKARC_DETAIL_SANITIZED  // The sanitizers have threads of their own.
 /// Goes up by one for each thread, an emulator's own included.
 nlink_t thread_links() {

@@ -2,23 +2,22 @@
 #include <sys/wait.h>
 
 #include <csignal>
-#include <cstdio>
-#include <filesystem>
+#include <cstddef>
 #include <thread>
 
 #include "io/fixtures.hpp"
+#include "support/child.hpp"
+
+#if defined(__linux__) && __has_include(<linux/seccomp.h>)
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#endif
 
 namespace {
 namespace system_source_test {
 
 using namespace fixtures;
-
-events watch(const dispatch::source& source) {
-  events seen;
-  source.on_event(seen);
-  source.activate();
-  return seen;
-}
 
 auto disposition(int number) {
   struct sigaction current{};
@@ -28,7 +27,7 @@ auto disposition(int number) {
 
 TEST_CASE("a signal source counts deliveries, whichever thread takes them") {
   const io::signal_source source{dispatch::queue::serial(), SIGUSR1};
-  const events counts = watch(source);
+  const events counts = events_of(source);
   std::raise(SIGUSR1);
   CHECK(counts.take() == 1);
   std::thread([] { std::raise(SIGUSR1); }).join();
@@ -50,7 +49,7 @@ TEST_CASE("sources of one signal each see it, and the last restores the disposit
   const io::signal_source second{queue, SIGUSR1};
   const io::signal_source other{queue, SIGUSR2};
   CHECK(disposition(SIGUSR1) == ignored);
-  const events seen[] = {watch(first), watch(second), watch(other)};
+  const events seen[] = {events_of(first), events_of(second), events_of(other)};
   std::raise(SIGUSR1);
   CHECK(seen[0].take() == 1);
   CHECK(seen[1].take() == 1);
@@ -106,7 +105,7 @@ TEST_CASE("a process source reports the exit once, and does not reap") {
     ::_exit(::read(both.in, &go, 1) == 1 ? 7 : 1);
   }
   const io::process_source source{queue, child};
-  const events seen = watch(source);
+  const events seen = events_of(source);
   queue.sync([] {});
   CHECK(seen.empty());
   put(both.out, "x");
@@ -123,80 +122,31 @@ TEST_CASE("a process source reports the exit once, and does not reap") {
         std::errc::invalid_argument);
 }
 
-using change = io::file_event;
-
-TEST_CASE("a file source names each change") {
-  const temporary_file file{"0123"};
-  const io::file_source source{dispatch::queue::serial(), std::filesystem::path(file.path)};
-  const events seen = watch(source);
-  put(file.descriptor, "ab");
-  CHECK(seen.take() == change::written);
-  put(file.descriptor, "cdef");
-  CHECK(seen.take() == (change::written | change::extended));
-  CHECK(::fchmod(file.descriptor, 0640) == 0);
-  CHECK(seen.take() == change::attributes);
-  const std::string moved = file.path + ".moved";
-  CHECK(std::rename(file.path.c_str(), moved.c_str()) == 0);
-  CHECK(seen.take() == change::renamed);
-  CHECK(::unlink(moved.c_str()) == 0);  // While it is still open.
-  CHECK((seen.take() & change::deleted) != 0);
-  cancel_and_wait(source);
+#if __has_include(<linux/seccomp.h>)
+/// From now on, as some kernels do for a process that has gone. False if that cannot be arranged.
+bool make_pidfd_open_answer_einval() {
+  sock_filter steps[] = {{BPF_LD | BPF_W | BPF_ABS, 0, 0, offsetof(seccomp_data, nr)},
+                         {BPF_JMP | BPF_JEQ | BPF_K, 0, 1, SYS_pidfd_open},
+                         {BPF_RET | BPF_K, 0, 0, SECCOMP_RET_ERRNO | EINVAL},
+                         {BPF_RET | BPF_K, 0, 0, SECCOMP_RET_ALLOW}};
+  const sock_fprog program{4, steps};
+  return ::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+         ::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
 }
 
-TEST_CASE("a file that is replaced counts as deleted") {
-  const temporary_file file;
-  const temporary_file replacement;
-  const io::file_source source{dispatch::queue::serial(), file.path, change::deleted};
-  const events seen = watch(source);
-  put(file.descriptor, "unwanted");
-  CHECK(std::rename(replacement.path.c_str(), file.path.c_str()) == 0);
-  CHECK(seen.take() == change::deleted);
-  cancel_and_wait(source);
+TEST_CASE("EINVAL from pidfd_open is an exit only if the process has gone") {
+  CHECK_IN_FRESH_PROCESS({
+    const pid_t child = ::fork();
+    if (child == 0) ::_exit(0);
+    CHECK(::waitpid(child, nullptr, 0) == child);
+    if (!make_pidfd_open_answer_einval()) return;  // An emulator has no filters.
+    const auto queue = dispatch::queue::global();
+    CHECK(first_event(io::process_source{queue, child}) == io::process_event::exit);
+    CHECK(system_error_of([&] { return io::process_source{queue, ::getpid()}; }) ==
+          std::errc::invalid_argument);
+  });
 }
-
-TEST_CASE("a file source on a directory reports entries and its removal") {
-  const temporary_file name;
-  const std::string directory = name.path + ".d";
-  const std::string entry = directory + "/entry";
-  REQUIRE(::mkdir(directory.c_str(), 0700) == 0);
-  const io::file_source source{dispatch::queue::serial(), directory.c_str()};
-  const events seen = watch(source);
-  ::close(::creat(entry.c_str(), 0600));
-  CHECK(seen.take() == change::written);
-  ::unlink(entry.c_str());
-  CHECK(seen.take() == change::written);
-  ::rmdir(directory.c_str());
-  CHECK(seen.take() == change::deleted);
-  cancel_and_wait(source);
-}
-
-TEST_CASE("hundreds of file sources hear only of their own file, and outlive each other") {
-  const auto queue = dispatch::queue::serial();
-  const temporary_file busy;
-  const temporary_file idle;
-  const io::file_source bystander{queue, idle.path};
-  const events unexpected = watch(bystander);
-  const events seen;
-  std::vector<io::file_source> sources;
-  for (int each = 0; each < 200; ++each) {
-    sources.emplace_back(queue, busy.path).on_event(seen);
-    sources.back().activate();
-  }
-  cancel_and_wait(sources.front());
-  put(busy.descriptor, "x");
-  for (int each = 1; each < 200; ++each) CHECK((seen.take() & change::written) != 0);
-  for (const auto& source : sources) cancel_and_wait(source);
-  cancel_and_wait(bystander);
-  CHECK(seen.empty());
-  CHECK(unexpected.empty());
-}
-
-TEST_CASE("a file source on a missing path is refused") {
-  const temporary_file name;
-  CHECK(system_error_of([&] {
-          return io::file_source{dispatch::queue::global(), name.path + ".missing"};
-        }) == std::errc::no_such_file_or_directory);
-}
+#endif
 
 #endif
 

@@ -67,6 +67,13 @@ class channel {
     submit_read(offset.value, length, target, std::move(on_read));
   }
 
+  /// Calls the handler once, with between 1 and `limit` bytes, as soon as there are any; with none
+  /// at the end of input or on an error. Throws usage_error if `limit` is 0.
+  void read_some(detail::byte_count limit, const dispatch::queue& target,
+                 Block<void(data bytes, std::error_code error)> on_read) const {
+    state().read_some(limit.at_most(), detail::handle_access::state(target), std::move(on_read));
+  }
+
   /// Each call of the handler gets the bytes not yet written. Never raises SIGPIPE.
   void write(data bytes, const dispatch::queue& target, handler on_written) const {
     submit_write(std::nullopt, std::move(bytes), target, std::move(on_written));
@@ -75,6 +82,17 @@ class channel {
              handler on_written) const {
     submit_write(offset.value, std::move(bytes), target, std::move(on_written));
   }
+
+  /// What has been submitted and neither written nor given up, so that a producer can hold back.
+  [[nodiscard]] std::size_t pending_write_bytes() const {
+    state().check_usable();
+    return state().unwritten.load(std::memory_order_relaxed);
+  }
+
+  /// After the earlier writes, shuts down the sending side, so that the peer reads the end of
+  /// input. Reads go on, and later writes fail with EPIPE. Throws usage_error if this is not a
+  /// socket.
+  void close_writing() const { state().close_writing(); }
 
   /// For later operations: the fewest bytes that are worth a call before the last. The default is
   /// 1, and SIZE_MAX means only the last call. The high-water mark wins if it is lower.

@@ -37,10 +37,11 @@ class process_exit_state final : public watching_source {
   process_exit_state(queue_state& queue, pid_t process)
       : watching_source(queue, POLLIN), number_(process) {
     if (process <= 0) fail_with(EINVAL, "watch process " + std::to_string(process));
-    descriptor = static_cast<int>(::syscall(SYS_pidfd_open, process, 0));  // Closed on exec.
-    ticking_ = descriptor < 0 && (errno == ENOSYS || errno == EPERM);
+    // It is closed on exec.
+    descriptor = above_standard_streams(static_cast<int>(::syscall(SYS_pidfd_open, process, 0)));
+    ticking_ = descriptor < 0 && (errno == ENOSYS || errno == EPERM || errno == ENODEV);
     if (ticking_) descriptor = open_ticker();
-    if (const int error = errno; descriptor < 0 && error != ESRCH) {
+    if (const int error = errno; descriptor < 0 && !means_gone(error)) {
       fail_with(error, "watch process " + std::to_string(process));
     }
     process_.reset(descriptor);
@@ -66,8 +67,15 @@ class process_exit_state final : public watching_source {
   }
 
  private:
+  // A number that only a group or a session still bears gets the same answer as that of a thread.
+  [[nodiscard]] bool means_gone(int error) const noexcept {
+    if (error != EINVAL && error != ENOENT) return error == ESRCH;
+    return ::kill(number_, 0) != 0 && errno == ESRCH;
+  }
+
   static int open_ticker() noexcept {
-    const int ticker = ::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+    const int ticker =
+        above_standard_streams(::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK));
     itimerspec ticks{};
     ticks.it_value.tv_nsec = 1;
     ticks.it_interval.tv_nsec = 10'000'000;

@@ -35,9 +35,10 @@ class signal_state final : public watching_source {
     caught_signal& caught = shared();
     // A release, which the handler's increment pairs with to see the open bell.
     reported_ = caught.deliveries.fetch_add(0, std::memory_order_acq_rel);
-    // Saved, counted, then replaced: a fork at any point in between restores the right thing.
+    // Saved, then replaced: a fork at any point in between restores the right thing.
     if (caught.sources == 0) ::sigaction(number_, nullptr, &caught.earlier);
     if (caught.sources++ != 0) return 0;
+    caught.handler = on_signal;
     struct sigaction counting{};
     counting.sa_handler = on_signal;
     counting.sa_flags = SA_RESTART | SA_ONSTACK;
@@ -59,7 +60,7 @@ class signal_state final : public watching_source {
     --caught.sources;
   }
 
-  void distribute() noexcept override { this_io_runtime().signal_bell.silence(); }
+  void distribute(watch* /*all*/) noexcept override { this_io_runtime().signal_bell.silence(); }
   bool has_news(short /*ready*/) noexcept override { return deliveries() != reported_; }
 
   std::optional<std::uint64_t> collect() noexcept override {
@@ -74,8 +75,15 @@ class signal_state final : public watching_source {
   static void on_signal(int number) noexcept {
     const int interrupted_errno = errno;
     io_runtime& runtime = this_io_runtime();
-    runtime.caught[number].deliveries.fetch_add(1, std::memory_order_acq_rel);
-    runtime.signal_bell.ring();
+    caught_signal& caught = runtime.caught[number];
+    if (::getpid() == runtime.process) {
+      caught.deliveries.fetch_add(1, std::memory_order_acq_rel);
+      runtime.signal_bell.ring();
+    } else {
+      // A child that has not had its dispositions back yet. The signal comes again on return.
+      ::sigaction(number, &caught.earlier, nullptr);
+      ::kill(::getpid(), number);
+    }
     errno = interrupted_errno;
   }
 

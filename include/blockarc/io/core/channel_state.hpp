@@ -1,15 +1,18 @@
 // A channel: an inbox that any thread fills, and an engine that works through it.
 //
-// The engine is a task on a private serial queue, so its state needs no lock, and a disk that
-// blocks it is the pool's business. It is woken by the inbox, the event loop, the interval timer
-// and each handler that returns. Whatever will wake it has a count of the channel, which therefore
-// lives until its last operation has been reported.
-//
 //   inbox_ -> held_ (behind a barrier) -> lanes_ -> handlers
 //   open --close() or stop()--> closed --all reported--> descriptor released -> cleanup handler
 //
 // Reads and writes of a pipe or socket have a lane each. Those of a file share the first, and so
 // take effect in the order of their submission.
+//
+// One thread at a time has the engine (`running_`), so its state needs no lock. Whoever finds it
+// taken leaves word (`again_`). If no transfer can block, the thread that brings the news runs the
+// engine for a few turns: the one that submits, polls, or has just called a handler. Otherwise it
+// is a task on a private serial queue, and a disk that blocks it is the pool's business.
+//
+// The channel has a count of itself from its first use until it is closed and has nothing left to
+// do. Only that task cleans up and drops the count, so the engine runs no user code elsewhere.
 #pragma once
 
 #include <blockarc/dispatch/queue.hpp>
@@ -48,21 +51,28 @@ class channel_state final : public lane_owner, task, timer_entry {
   /// Once this returns, the operation needs nothing more that could keep its handler from `done`.
   void submit(operation_kind action, file_position offset, std::uint64_t length, io::data bytes,
               queue_state& queue, io_handler handler) {
-    check_usable();
-    if (!handler) refuse({"the handler of a channel cannot be a null block or function"});
-    prepare_to_accept(queue);
-    const bool transfers = action != operation_kind::barrier;
-    if (transfers && port_.may_wait()) this_io_runtime().events.ensure_thread();
-    auto added = std::make_unique<operation>(action, queue, std::move(handler));
+    auto added = prepare(action, queue, static_cast<bool>(handler));
+    added->handler = std::move(handler);
     if (port_.takes_offsets()) added->offset = offset;
     added->length = length;
     added->bytes = std::move(bytes);
-    std::unique_lock lock{lock_};
-    added->policy = policy_;
-    const int error = closed_ ? ECANCELED : port_.error();
-    if (error != 0 || length == 0) added->finish(error);
-    inbox_.push(added.release());
-    post(lock);
+    accept(std::move(added));
+  }
+
+  void read_some(std::size_t limit, queue_state& queue, single_io_handler handler) {
+    if (limit == 0) refuse({"read_some needs a limit of at least 1, since no bytes mean the end"});
+    auto added = prepare(operation_kind::read, queue, static_cast<bool>(handler));
+    added->single_handler = std::move(handler);
+    added->length = limit;
+    accept(std::move(added));
+  }
+
+  void close_writing() {
+    check_usable();
+    if (port_.error() != 0) return;
+    if (!port_.is_socket()) refuse({"close_writing needs a channel on a socket"});
+    this_io_runtime().events.ensure_thread();
+    accept(std::make_unique<operation>(operation_kind::shutdown));
   }
 
   template <class Change>
@@ -80,7 +90,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     if (handler) fresh = std::make_unique<cleanup_task>(queue, std::move(handler));
     std::unique_lock lock{lock_};
     cleanup_.swap(fresh);
-    if (closed_) post(lock);
+    if (closed_) wake(lock, false);
   }
 
   void close(bool stop) noexcept {
@@ -88,8 +98,8 @@ class channel_state final : public lane_owner, task, timer_entry {
     std::unique_lock lock{lock_};
     if (closed_ && !stop) return;
     closed_ = true;
-    stopped_.store(stop, std::memory_order_relaxed);
-    post(lock);
+    stopped_ = stop;
+    wake(lock, false);
   }
 
   [[nodiscard]] int descriptor() {
@@ -98,12 +108,25 @@ class channel_state final : public lane_owner, task, timer_entry {
     return released_ || port_.error() != 0 ? -1 : port_.descriptor();
   }
 
-  void wake() noexcept override {
+  bool claim_engine() noexcept override {
+    const spin_guard guard{lock_};
+    return claim();
+  }
+
+  void start_engine(bool here) noexcept override {
     std::unique_lock lock{lock_};
-    post(lock);
+    run(lock, here ? turns_in_passing : 0, false);
+  }
+
+  void acknowledge(bool& receipt) noexcept override {
+    std::unique_lock lock{lock_};
+    receipt = true;
+    wake(lock, true);
   }
 
  private:
+  static constexpr int turns_in_passing = 3;
+
   struct cleanup_task final : addressed_task {
     cleanup_task(queue_state& queue, Block<void(std::error_code)> body) noexcept
         : addressed_task(perform), handler(std::move(body)) {
@@ -123,35 +146,89 @@ class channel_state final : public lane_owner, task, timer_entry {
     fork_stamp stamp;
   };
 
-  /// Unlocks, and queues the engine unless it is queued already.
-  void post(std::unique_lock<spin_lock>& lock) noexcept {
-    if (std::exchange(posted_, true)) return lock.unlock();
-    retain_object(this);
-    lock.unlock();
-    handle_access::state(engine_).push(this);
+  std::unique_ptr<operation> prepare(operation_kind action, queue_state& queue, bool has_handler) {
+    check_usable();
+    if (!has_handler) refuse({"the handler of a channel cannot be a null block or function"});
+    prepare_to_accept(queue);
+    const bool transfers = action != operation_kind::barrier;
+    if (transfers && port_.may_wait()) this_io_runtime().events.ensure_thread();
+    auto made = std::make_unique<operation>(action);
+    made->queue = queue_pin(queue);
+    return made;
+  }
+
+  void accept(std::unique_ptr<operation> added) noexcept {
+    std::unique_lock lock{lock_};
+    added->policy = policy_;
+    if (added->single_handler) added->policy.interval = end_of_time;
+    const int error = closed_ ? ECANCELED : port_.error();
+    if (error != 0 || (added->length == 0 && added->action != operation_kind::shutdown)) {
+      added->finish(error);
+    }
+    if (const std::size_t size = added->unwritten()) {
+      unwritten.fetch_add(size, std::memory_order_relaxed);
+    }
+    inbox_.push(added.release());
+    wake(lock, true);
+  }
+
+  bool claim() noexcept {
+    again_ = true;
+    if (!std::exchange(counted_, true)) retain_object(this);
+    return !std::exchange(running_, true);
+  }
+
+  /// Unlocks. The channel may be gone afterwards.
+  void wake(std::unique_lock<spin_lock>& lock, bool here) noexcept {
+    claim() ? run(lock, here ? turns_in_passing : 0, false) : lock.unlock();
   }
 
   static void perform(task* erased) noexcept {
-    const strong<channel_state> channel{adopt, static_cast<channel_state*>(erased)};
-    channel->turn();
+    auto& channel = *static_cast<channel_state*>(erased);
+    std::unique_lock lock{channel.lock_};
+    channel.run(lock, turns_in_passing, true);
   }
 
-  void turn() noexcept {
-    std::unique_lock lock{lock_};
-    posted_ = false;
+  /// For the holder of the engine. Takes up to `turns`, leaves the rest to the task, and unlocks.
+  void run(std::unique_lock<spin_lock>& lock, int turns, bool as_task) noexcept {
+    bool ended = false;
+    for (; again_; --turns) {
+      if (turns == 0 || (!as_task && (ended || !port_.is_prompt()))) {
+        lock.unlock();
+        return handle_access::state(engine_).push(this);
+      }
+      ended = turn(lock, as_task);
+      if (ended && as_task) clean_up(lock);
+      if (ended && !as_task) again_ = true;
+    }
+    running_ = false;
+    counted_ = !ended;
+    lock.unlock();
+    if (ended) release_object(this);
+  }
+
+  /// Works without the lock. Returns whether the channel is closed and has nothing left to do.
+  bool turn(std::unique_lock<spin_lock>& lock, bool may_block) noexcept {
+    again_ = false;
     task_list arrived = std::move(inbox_);
     const bool closed = closed_;
+    // With the receipts, so that nothing more is read once a handler has called stop().
+    const bool stopped = stopped_;
+    for (lane& each : lanes_) each.take_receipt();
+    if (std::exchange(ticked_, false)) timer_out_ = false;
     lock.unlock();
     arrived.prepend(std::move(held_));
     held_ = std::move(arrived);
 
     admit();
     bool more = false;
-    for (lane& each : lanes_) more |= each.step(stopped_);
+    // The first lane may find out that the descriptor is not prompt after all.
+    for (lane& each : lanes_) more |= !(may_block || port_.is_prompt()) || each.step(stopped);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
-    if (more) return wake();
-    if (closed && lanes_empty()) clean_up();
+    lock.lock();
+    again_ |= more;
+    return closed && !more && !timer_out_ && lanes_empty();
   }
 
   [[nodiscard]] bool lanes_empty() const noexcept { return lanes_[0].empty() && lanes_[1].empty(); }
@@ -160,50 +237,56 @@ class channel_state final : public lane_owner, task, timer_entry {
   bool admit() noexcept {
     bool any = false;
     for (; !held_.empty(); any = true) {
-      const operation_kind action = static_cast<operation*>(held_.front())->action;
-      const bool is_barrier = action == operation_kind::barrier;
+      const auto& first = *static_cast<operation*>(held_.front());
+      const bool is_barrier = first.action == operation_kind::barrier;
       if ((is_barrier || behind_barrier_) && !lanes_empty()) break;
       behind_barrier_ = is_barrier;
-      const bool own_lane = action == operation_kind::write && port_.may_wait();
-      lanes_[own_lane ? 1 : 0].add(static_cast<operation*>(held_.pop()));
+      if (is_barrier) lanes_[0].let_go();  // It may put another file behind the descriptor.
+      lane& chosen = lanes_[first.goes_out() && port_.may_wait() ? 1 : 0];
+      chosen.add(static_cast<operation*>(held_.pop()));
     }
     return any;
   }
 
-  // An armed entry has a count of the channel. The engine has one too, so this is never the last.
+  // An entry that cannot be disarmed is firing, and will bring the engine here again.
   void set_timer(nanos tick) noexcept {
-    if (tick == end_of_time && !timer_used_) return;
+    if (tick == end_of_time && !timer_out_) return;
     timer_service& timers = this_runtime().timers(clock_kind::steady);
-    if (timers.disarm(*this)) release_object(this);
-    timer_used_ = tick != end_of_time;
-    if (!timer_used_) return;
-    retain_object(this);
-    timers.arm(*this, tick);
+    if (timer_out_ && !timers.disarm(*this)) return;
+    timer_out_ = tick != end_of_time;
+    if (timer_out_) timers.arm(*this, tick);
   }
 
   static void on_tick(timer_entry* entry) noexcept {
-    const strong<channel_state> channel{adopt, static_cast<channel_state*>(entry)};
-    channel->wake();
+    auto& channel = *static_cast<channel_state*>(entry);
+    std::unique_lock lock{channel.lock_};
+    channel.ticked_ = true;
+    channel.wake(lock, false);
   }
 
-  void clean_up() noexcept {
-    std::unique_lock lock{lock_};
+  void clean_up(std::unique_lock<spin_lock>& lock) noexcept {
     const bool first = !std::exchange(released_, true);
     cleanup_task* job = cleanup_.release();
     lock.unlock();
+    lanes_[0].let_go();
     if (first) final_error_ = port_.release();
-    if (job == nullptr) return;
-    job->error = final_error_;
-    job->deliver();
+    if (job != nullptr) {
+      job->error = final_error_;
+      job->deliver();
+    }
+    lock.lock();
   }
 
   const dispatch::queue engine_;
   endpoint port_;
 
   spin_lock lock_;  // Guards this group.
-  bool posted_ = false;
+  bool running_ = false;
+  bool again_ = false;
+  bool counted_ = false;
+  bool ticked_ = false;
   bool closed_ = false;
-  std::atomic<bool> stopped_{false};  // The lanes also read it without the lock.
+  bool stopped_ = false;
   bool released_ = false;
   delivery_policy policy_;
   task_list inbox_;
@@ -213,7 +296,7 @@ class channel_state final : public lane_owner, task, timer_entry {
   task_list held_;
   lane lanes_[2] = {{*this, port_, POLLIN}, {*this, port_, POLLOUT}};
   bool behind_barrier_ = false;  // The operation last admitted was a barrier.
-  bool timer_used_ = false;
+  bool timer_out_ = false;       // Armed, or fired and not yet heard of.
   int final_error_ = 0;
 };
 

@@ -1,12 +1,15 @@
-// The descriptor of a channel: what kind it is, and how to move bytes through it.
+// The descriptor of a channel: what kind it is, and so how to move bytes through it.
 #pragma once
 
+#include <blockarc/io/core/connection.hpp>
+#include <blockarc/io/core/direct_file.hpp>
 #include <blockarc/io/core/rope.hpp>
-#include <blockarc/io/core/system.hpp>
+#include <blockarc/io/core/shared_file.hpp>
 
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <limits>
 #include <optional>
 #include <string>
@@ -17,27 +20,23 @@ namespace detail {
 
 enum class channel_kind : unsigned char { stream, random };
 
-/// What one system call did: an errno value, or else a count.
-struct transfer {
-  std::size_t count = 0;
-  int error = 0;
-};
+/// A file is always ready, and its calls block for as long as the disk takes.
+inline bool is_disk_file(mode_t mode) noexcept {
+  return S_ISREG(mode) || S_ISDIR(mode) || S_ISBLK(mode);
+}
 
-/// Where in the file, if not at the descriptor's own position.
-using file_position = std::optional<std::uint64_t>;
-
+/// The transfers, and is_prompt(), are for one thread at a time.
 class endpoint {
  public:
-  endpoint(channel_kind kind, int borrowed) noexcept : descriptor_(borrowed) {
+  endpoint(channel_kind kind, int borrowed) : descriptor_(borrowed) {
     classify();
     if (error_ != 0 || kind == channel_kind::stream) return;
     seekable_ = ::lseek(descriptor_, 0, SEEK_CUR) >= 0;
     if (!seekable_) error_ = errno;
   }
 
-  // Without O_NONBLOCK, opening a FIFO or a serial line would wait for the other side.
-  endpoint(const std::string& path, int flags, unsigned mode) noexcept
-      : descriptor_(open_path(path, flags | O_NONBLOCK | O_NOCTTY, mode)),
+  endpoint(const std::string& path, int flags, unsigned mode)
+      : descriptor_(open_own(path, flags, mode)),
         error_(descriptor_ < 0 ? errno : 0),
         owned_(descriptor_) {
     if (error_ != 0) return;
@@ -46,17 +45,16 @@ class endpoint {
   }
 
   [[nodiscard]] int descriptor() const noexcept { return descriptor_; }
-  [[nodiscard]] ino_t inode() const noexcept { return inode_; }
   /// Why it cannot be used at all, or 0.
   [[nodiscard]] int error() const noexcept { return error_; }
   [[nodiscard]] bool takes_offsets() const noexcept { return seekable_; }
+  [[nodiscard]] bool may_wait() const noexcept { return error_ == 0 && !is_disk_file(mode_); }
+  [[nodiscard]] bool is_socket() const noexcept { return socket_.has_value(); }
+  [[nodiscard]] bool is_pipe_or_socket() const noexcept { return file_.pipe || is_socket(); }
 
-  /// A file is always ready, and its calls block for as long as the disk takes.
-  [[nodiscard]] bool may_wait() const noexcept {
-    return error_ == 0 && !S_ISREG(mode_) && !S_ISDIR(mode_) && !S_ISBLK(mode_);
-  }
-  [[nodiscard]] bool needs_nonblocking_flag() const noexcept {
-    return may_wait() && !S_ISSOCK(mode_) && !owned_;
+  /// Whether the next transfer is sure not to block, so that any thread may make it.
+  [[nodiscard]] bool is_prompt() const noexcept {
+    return is_socket() || (file_.pipe && can_decline_to_wait_);
   }
 
   /// Closes the descriptor, if it is not borrowed. Returns 0 or an errno value.
@@ -66,47 +64,56 @@ class endpoint {
   }
 
   /// A count of 0 is the end of input.
-  transfer read(file_position at, std::byte* into, std::size_t size) const noexcept {
+  transfer read(file_position at, std::byte* into, std::size_t size) noexcept {
+    if (socket_) return socket_->receive(into, size);
     if (at && !fit(*at, size)) return {0, *at == last_offset ? 0 : EINVAL};
-    const transfer done = outcome_of([&] {
-      if (at) return ::pread(descriptor_, into, size, static_cast<off_t>(*at));
-      return S_ISSOCK(mode_) ? ::recv(descriptor_, into, size, MSG_DONTWAIT)
-                             : ::read(descriptor_, into, size);
-    });
+    iovec part{into, size};
+    const transfer_request request{POLLIN, {&part, 1}, at};
+    if (direct_) return direct_file(descriptor_).read(request);
+    const transfer done = carry_out(request);
     // A FIFO that has had no writer yet reads as ended too, but has not hung up.
-    const bool unsure = done.count == 0 && done.error == 0 && owned_ && S_ISFIFO(mode_);
-    return unsure && poll_now(descriptor_, POLLIN) != POLLHUP ? transfer{0, EAGAIN} : done;
+    if (done.count != 0 || done.error != 0 || !file_.pipe) return done;
+    const short ready = poll_now(descriptor_, POLLIN);
+    return ready == 0 ? transfer{0, EAGAIN} : is_at_end(ready) ? done : transfer{0, EINTR};
   }
 
   /// Writes some of `bytes`, from `offset` on.
-  [[nodiscard]] transfer write(file_position at, const rope& bytes,
-                               std::size_t offset) const noexcept {
-    std::size_t room = longest_write;
-    if (at && !fit(*at, room)) return {0, EINVAL};
-    iovec parts[most_parts];
-    int count = 0;
-    visit_runs(bytes, offset, [&](byte_span run) {
-      const std::size_t size = (std::min)(run.size(), room);
-      parts[count++] = {const_cast<std::byte*>(run.data()), size};
-      room -= size;
-      return room != 0 && count != most_parts;
-    });
-    const transfer done = outcome_of([&] {
-      if (at) return ::pwritev(descriptor_, parts, count, static_cast<off_t>(*at));
-      if (S_ISSOCK(mode_)) return send_quietly(descriptor_, parts, count);
-      return may_wait() ? write_quietly(descriptor_, parts, count)
-                        : ::writev(descriptor_, parts, count);
-    });
+  transfer write(file_position at, const rope& bytes, std::size_t offset) noexcept {
+    std::size_t size = (std::min)(bytes->size - offset, longest_write);
+    if (at && !fit(*at, size)) return {0, EINVAL};
+    const transfer done =
+        direct_ ? write_direct(at, bytes, offset, size) : write_parts(at, bytes, offset, size);
     // A full terminal whose other side has gone refuses for ever, yet always counts as ready.
     const bool hung_up = would_block(done.error) && S_ISCHR(mode_) &&
                          (poll_now(descriptor_, POLLOUT) & POLLHUP) != 0;
     return hung_up || (done.count == 0 && done.error == 0) ? transfer{0, EIO} : done;
   }
 
+  /// For a socket.
+  [[nodiscard]] transfer shut_down_sending() const noexcept {
+    return {0, socket_->shut_down_sending()};
+  }
+
  private:
-  static constexpr int most_parts = 256;
+  static constexpr std::size_t most_parts = 256;
   static constexpr std::size_t longest_write = std::size_t{1} << 20;  // So that stop() is prompt.
   static constexpr std::uint64_t last_offset = (std::numeric_limits<off_t>::max)();
+
+  // Without O_NONBLOCK, opening a FIFO or a serial line would wait for the other side. With it, a
+  // file that someone has a lease on is refused, where open(2) waits for the lease to be given up.
+  static int open_own(const std::string& path, int flags, unsigned mode) noexcept {
+    const int opened = open_path(path, flags | O_NONBLOCK | O_NOCTTY, mode);
+    if (opened >= 0 || !would_block(errno) || (flags & O_NONBLOCK) != 0) return opened;
+    const int awaited = open_path(path, flags | O_NOCTTY, mode);
+    if (awaited >= 0) set_nonblocking(awaited, true);
+    return awaited;
+  }
+
+  /// After a read of a pipe has found no writer. Some systems count the end as readable too.
+  [[nodiscard]] bool is_at_end(short ready) const noexcept {
+    int queued = 0;
+    return (ready & POLLIN) == 0 || ::ioctl(descriptor_, FIONREAD, &queued) != 0 || queued == 0;
+  }
 
   /// Shortens `size` so that no offset overflows. False if nothing is left.
   static bool fit(std::uint64_t at, std::size_t& size) noexcept {
@@ -115,25 +122,67 @@ class endpoint {
     return true;
   }
 
-  template <class Call>
-  static transfer outcome_of(Call call) noexcept {
-    const ssize_t count = uninterrupted(call);
-    return count < 0 ? transfer{0, errno} : transfer{static_cast<std::size_t>(count), 0};
+  transfer write_parts(file_position at, const rope& bytes, std::size_t offset,
+                       std::size_t size) noexcept {
+    iovec parts[most_parts];
+    std::size_t count = 0;
+    std::size_t offered = 0;
+    visit_runs(bytes, offset, [&](byte_span run) {
+      parts[count] = {const_cast<std::byte*>(run.data()), (std::min)(run.size(), size - offered)};
+      offered += parts[count++].iov_len;
+      return offered != size && count != most_parts;
+    });
+    if (socket_) return socket_->send({parts, count});
+    const auto call = [&] { return carry_out({POLLOUT, {parts, count}, at}); };
+    return file_.pipe ? detail::without_sigpipe(descriptor_, offered, call) : call();
   }
 
-  void classify() noexcept {
+  [[nodiscard]] transfer write_direct(file_position at, const rope& bytes, std::size_t offset,
+                                      std::size_t size) const noexcept {
+    return direct_file(descriptor_).write(at, size, [&](std::byte* into, std::size_t room) {
+      visit_runs(bytes, offset, [&](byte_span run) {
+        const std::size_t count = (std::min)(run.size(), room);
+        std::memcpy(std::exchange(into, into + count), run.data(), count);
+        return (room -= count) != 0;
+      });
+    });
+  }
+
+  // Having learnt that it needs another way, it has the caller come again: on the right thread.
+  transfer carry_out(const transfer_request& request) noexcept {
+    if (is_disk_file(mode_)) {
+      const transfer done = request.on(descriptor_);
+      direct_ = done.error == EINVAL && is_direct(descriptor_);
+      return direct_ ? transfer{0, EINTR} : done;
+    }
+    if (owned_ && !file_.terminal) return request.on(descriptor_);
+    if (!can_decline_to_wait_) return file_.carry_out(request);
+    const std::optional<transfer> done = request.without_waiting_on(descriptor_);
+    can_decline_to_wait_ = done.has_value();
+    return done.value_or(transfer{0, EINTR});
+  }
+
+  void classify() {
     struct stat status{};
     if (::fstat(descriptor_, &status) != 0) error_ = errno;
     mode_ = status.st_mode;
-    inode_ = status.st_ino;
+    if (S_ISSOCK(mode_)) socket_.emplace(descriptor_, status.st_ino);
+    file_ = {.descriptor = descriptor_,
+             .pipe = S_ISFIFO(mode_),
+             .terminal = S_ISCHR(mode_) && ::isatty(descriptor_) == 1,
+             .reopenable = may_reopen(status)};
+    can_decline_to_wait_ = !file_.terminal;
   }
 
   const int descriptor_;
   int error_ = 0;
   owned_descriptor owned_;
   mode_t mode_ = 0;
-  ino_t inode_ = 0;
   bool seekable_ = false;
+  bool can_decline_to_wait_ = false;  // For all that is known so far.
+  bool direct_ = false;
+  shared_file file_;
+  std::optional<connection> socket_;
 };
 
 }  // namespace detail

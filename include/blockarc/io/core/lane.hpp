@@ -4,9 +4,11 @@
 //
 // One report at a time is out, and the lane is itself the task that carries it, so reporting needs
 // no memory. A read advances only at the front and with no report out, which is how a slow handler
-// holds the reader back. A write has its bytes already, and runs ahead of the handlers.
+// holds the reader back. A write has its bytes already, and runs ahead of the handlers. An
+// operation leaves with its last report, so all that it holds of the program's is destroyed on its
+// own queue.
 //
-// All members but perform() and fire() are for the channel's engine.
+// All members but perform() and those of the watch are for the channel's engine.
 #pragma once
 
 #include <blockarc/io/core/operation.hpp>
@@ -21,26 +23,33 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+/// It is alive for as long as a lane has an operation or is attached, so the lanes need no count.
 class lane_owner : public object {
  public:
-  /// Has the engine look at its lanes again. From any thread that holds a reference.
-  virtual void wake() noexcept = 0;
+  /// Says that the engine has to look at its lanes. If it returns true, start_engine() must follow.
+  virtual bool claim_engine() noexcept = 0;
+  /// On its own queue, or perhaps `here`.
+  virtual void start_engine(bool here) noexcept = 0;
+  /// Both, after setting `receipt` under the engine's lock. The owner may be gone afterwards.
+  virtual void acknowledge(bool& receipt) noexcept = 0;
 
   fork_stamp stamp;  // A forked child finds the parent's reports on its main queue.
+  std::atomic<std::size_t> unwritten{0};
 };
 
 class lane final : task, watch {
  public:
   /// `events` is what the lane's operations may have to wait for.
-  lane(lane_owner& owner, const endpoint& port, short events) noexcept
-      : task(perform), watch(owner, events), owner_(owner), port_(port) {
+  lane(lane_owner& owner, endpoint& port, short events) noexcept
+      : task(perform), watch(events), owner_(owner), port_(port), reads_(events == POLLIN) {
     descriptor = port.descriptor();
+    follows_changes = port.is_pipe_or_socket();
   }
 
-  [[nodiscard]] bool empty() const noexcept { return operations_.empty(); }
+  [[nodiscard]] bool empty() const noexcept { return operations_.empty() && !reporting_; }
 
   [[nodiscard]] nanos next_tick() const noexcept {
-    return empty() || reporting_ ? end_of_time : front().next_tick();
+    return operations_.empty() || reporting_ ? end_of_time : front().next_tick();
   }
 
   void add(operation* added) noexcept {
@@ -48,16 +57,28 @@ class lane final : task, watch {
     if (current_ == nullptr && !added->finished()) current_ = added;
   }
 
+  /// Needs the engine's lock.
+  void take_receipt() noexcept {
+    if (std::exchange(received_, false)) reporting_ = false;
+  }
+
   /// Makes at most one transfer and one report. Returns whether there is more to do at once.
-  bool step(const std::atomic<bool>& stopped) noexcept {
-    take_receipt();
-    // Read after the receipt, so that nothing more is read once a handler has called stop().
-    while (current_ != nullptr && stopped.load(std::memory_order_relaxed)) end_current(ECANCELED);
+  bool step(bool stopped) noexcept {
+    while (current_ != nullptr && stopped) end_current(ECANCELED);
     if (may_advance()) advance();
-    // Before the last report, whose handler may close the descriptor.
-    if (current_ == nullptr) let_go();
-    const bool reported = reporting_ || empty() || report();
+    // The next read will probably wait too, but the next write will not.
+    if (current_ == nullptr && (stopped || !reads_ || !follows_changes)) let_go();
+    while (!operations_.empty() && front().action == operation_kind::shutdown &&
+           front().finished()) {
+      delete static_cast<operation*>(operations_.pop());
+    }
+    const bool reported = reporting_ || operations_.empty() || report();
     return !reported || may_advance();
+  }
+
+  /// Leaves the event loop. No operation is under way.
+  void let_go() noexcept {
+    if (std::exchange(attached_, false)) this_io_runtime().events.detach(*this);
   }
 
  private:
@@ -66,56 +87,51 @@ class lane final : task, watch {
   }
 
   [[nodiscard]] bool may_advance() const noexcept {
-    if (current_ == nullptr || waiting_.load(std::memory_order_relaxed)) return false;
-    return current_->action == operation_kind::write || (current_ == &front() && !reporting_);
+    if (current_ == nullptr || is_armed()) return false;
+    return current_->goes_out() || (current_ == &front() && !reporting_);
+  }
+
+  void count_out(std::size_t bytes) noexcept {
+    if (bytes != 0) owner_.unwritten.fetch_sub(bytes, std::memory_order_relaxed);
   }
 
   void end_current(int error) noexcept {
+    count_out(current_->unwritten());
     if (!current_->finished()) current_->finish(error);
+    buffer_.release();
     while (current_ != nullptr && current_->finished()) {
       current_ = static_cast<operation*>(current_->next);
     }
   }
 
   void advance() noexcept {
-    // The flag is borrowed for the call alone: whoever shares the description would get EAGAIN
-    // while the lane waits, and be left with the flag if the process ended meanwhile.
-    nonblocking_claims& claims = this_io_runtime().nonblocking;
-    nonblocking_claim claim;
-    const bool borrows = port_.needs_nonblocking_flag();
-    int error = borrows ? claims.add(claim, descriptor, port_.inode()) : 0;
-    if (error != 0) return end_current(error);
-    const bool blocked = !current_->advance(port_);
-    if (borrows) claims.remove(claim);
-    if (blocked) error = begin_waiting();
+    if (attached_) look();
+    const std::size_t unwritten = current_->unwritten();
+    const bool blocked = !current_->advance(port_, buffer_);
+    count_out(unwritten - current_->unwritten());
+    const int error = blocked ? begin_waiting() : 0;
     if (error != 0 || current_->finished()) end_current(error);
   }
 
   int begin_waiting() noexcept {
+    buffer_.release();
     if (!port_.may_wait()) return EAGAIN;
     event_loop& loop = this_io_runtime().events;
     if (!attached_) {
       if (const int error = loop.attach(*this)) return error;
       attached_ = true;
     }
-    waiting_.store(true, std::memory_order_relaxed);  // The loop's lock orders it before fire().
     const int outcome = loop.arm(*this);
-    if (outcome != 0) waiting_.store(false, std::memory_order_relaxed);
     return outcome == event_loop::ready_now ? 0 : outcome;
   }
 
-  void fire() noexcept override {
-    waiting_.store(false, std::memory_order_relaxed);
-    owner_.wake();
-  }
-
-  void let_go() noexcept {
-    if (std::exchange(attached_, false)) this_io_runtime().events.detach(*this);
-    waiting_.store(false, std::memory_order_relaxed);
-  }
+  bool claim() noexcept override { return owner_.claim_engine(); }
+  // A write that had to wait is a long one, which would hold up the other events.
+  void fire() noexcept override { owner_.start_engine(reads_); }
 
   /// False if there was no memory to describe the unwritten rest: that is tried again.
   bool report() noexcept {
+    if (front().action == operation_kind::shutdown) return true;
     std::optional<io_report> due;
     bool failed = false;
     attempt([&] { due = front().take_report(); }, [&] { failed = true; });
@@ -123,50 +139,39 @@ class lane final : task, watch {
     if (!due) return !failed;
     report_ = std::move(*due);
     addressee_ = &front();
+    if (report_.done) operations_.pop();
     reporting_ = true;
-    retain_object(&owner_);
     addressee_->queue->push(this);
     return true;
   }
 
-  // On the handler's queue, where its captures are destroyed too.
   static void perform(task* erased) noexcept {
     lane& line = *static_cast<lane*>(erased);
-    const strong<lane_owner> owner{adopt, &line.owner_};
-    if (owner->stamp.inherited()) return;
+    lane_owner& owner = line.owner_;
+    if (owner.stamp.inherited()) return;
     {
       const autorelease_pool pool;
-      operation& addressee = *line.addressee_;
-      io_report& report = line.report_;
-      run_reporting([&] {
-        addressee.handler(report.done, std::move(report.bytes), to_error_code(report.error));
-      });
-      if (report.done) {
-        addressee.handler.reset();
-        addressee.bytes = {};  // It may have a deleter.
-      }
+      const std::unique_ptr<operation> leaving{line.report_.done ? line.addressee_ : nullptr};
+      io_report report = std::move(line.report_);
+      run_reporting([&] { line.addressee_->call_handler(report); });
     }
-    if (owner->stamp.inherited()) return;                   // The handler forked.
-    line.received_.store(true, std::memory_order_release);  // Pairs with take_receipt().
-    owner->wake();
-  }
-
-  void take_receipt() noexcept {
-    if (!reporting_ || !received_.exchange(false, std::memory_order_acquire)) return;
-    reporting_ = false;
-    if (report_.done) delete static_cast<operation*>(operations_.pop());
+    if (owner.stamp.inherited()) return;  // The handler forked.
+    const bool polls = line.reads_ && line.follows_changes;
+    owner.acknowledge(line.received_);
+    if (polls) this_io_runtime().events.poll_in_passing();
   }
 
   lane_owner& owner_;
-  const endpoint& port_;
+  endpoint& port_;
+  const bool reads_;
   task_list operations_;
   operation* current_ = nullptr;  // The first that has not finished.
+  read_buffer buffer_;
   bool attached_ = false;
+  bool received_ = false;   // Guarded by the engine's lock.
   bool reporting_ = false;  // Meanwhile the next two fields belong to perform().
   operation* addressee_ = nullptr;
   io_report report_;
-  std::atomic<bool> received_{false};
-  std::atomic<bool> waiting_{false};
 };
 
 }  // namespace detail

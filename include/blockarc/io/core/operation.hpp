@@ -1,8 +1,8 @@
-// A read, write or barrier of a channel: how it advances, and what its handler is told when.
+// An operation of a channel: how it advances, and what its handler is told when.
 #pragma once
 
 #include <blockarc/dispatch/core/closure_task.hpp>
-#include <blockarc/io/core/endpoint.hpp>
+#include <blockarc/io/core/read_buffer.hpp>
 #include <blockarc/io/data.hpp>
 
 #include <algorithm>
@@ -17,6 +17,7 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 using io_handler = Block<void(bool, io::data, std::error_code)>;
+using single_io_handler = Block<void(io::data, std::error_code)>;
 
 struct delivery_policy {
   std::size_t low_water = 1;
@@ -33,16 +34,22 @@ struct io_report {
   int error = 0;
 };
 
-enum class operation_kind : unsigned char { read, write, barrier };
+enum class operation_kind : unsigned char { read, write, barrier, shutdown };
 
 /// Linked as a task is, but never run as one.
 class operation : public task {
  public:
-  operation(operation_kind what, queue_state& destination, io_handler callback) noexcept
-      : task(nullptr), action(what), queue(destination), handler(std::move(callback)) {}
+  explicit operation(operation_kind what) noexcept : task(nullptr), action(what) {}
 
+  [[nodiscard]] bool goes_out() const noexcept {
+    return action == operation_kind::write || action == operation_kind::shutdown;
+  }
   [[nodiscard]] bool finished() const noexcept { return finished_; }
-  [[nodiscard]] bool complete() const noexcept { return moved_ == length; }
+  /// How much of a write may still be written.
+  [[nodiscard]] std::size_t unwritten() const noexcept {
+    return action == operation_kind::write && !finished_ ? byte_count(length - moved_).at_most()
+                                                         : 0;
+  }
   /// When the interval next calls for a report. With nothing to report, no timer runs.
   [[nodiscard]] nanos next_tick() const noexcept {
     return !finished_ && (policy.strict || moved_ != reported_) ? next_tick_ : end_of_time;
@@ -52,26 +59,23 @@ class operation : public task {
   void finish(int error) noexcept {
     finished_ = true;
     error_ = error;
-    buffer_.reset();
   }
 
-  /// Makes one system call. False if that would have blocked.
-  bool advance(const endpoint& port) noexcept {
-    if (!std::exchange(begun_, true)) next_tick_ = deadline::in(policy.interval).at;
-    const file_position at = offset ? file_position(*offset + moved_) : std::nullopt;
-    const transfer done = action == operation_kind::read ? read_some(port, at)
-                                                         : port.write(at, data_access::tree(bytes),
-                                                                      byte_count(moved_).at_most());
+  /// Makes one transfer. False if that would have blocked.
+  bool advance(endpoint& port, read_buffer& buffer) noexcept {
+    if (!std::exchange(begun_, true) && policy.interval != end_of_time) {
+      next_tick_ = deadline::in(policy.interval).at;
+    }
+    const transfer done = transfer_some(port, buffer);
+    if (done.error == EINTR) return true;
     if (would_block(done.error)) {
-      if (policy.only_available && moved_ != 0) {
-        finish(0);
-        return true;
-      }
-      buffer_.reset();  // A channel that waits holds no buffer.
-      return false;
+      if (policy.only_available && moved_ != 0) finish(0);
+      return finished_;
     }
     moved_ += done.count;
-    if (done.count == 0 || done.error != 0 || complete()) finish(done.error);
+    if (done.count == 0 || done.error != 0 || moved_ == length || single_handler) {
+      finish(done.error);
+    }
     return true;
   }
 
@@ -97,37 +101,31 @@ class operation : public task {
     return report;
   }
 
+  void call_handler(io_report& report) const {
+    const std::error_code error = to_error_code(report.error);
+    single_handler ? single_handler(std::move(report.bytes), error)
+                   : handler(report.done, std::move(report.bytes), error);
+  }
+
   const operation_kind action;
-  const queue_pin queue;
+  queue_pin queue;  // A shutdown has neither a queue nor a handler.
   io_handler handler;
+  single_io_handler single_handler;  // In its place, for a read that ends with its first bytes.
   delivery_policy policy;
   file_position offset;
   std::uint64_t length = 0;  // A stream may be longer than the address space.
   io::data bytes;            // All that is to be written, or what has been read and not reported.
 
  private:
-  // Small enough to stay in the processor's cache until the handler has seen it.
-  static constexpr std::size_t longest_read = std::size_t{256} << 10;
-
-  // Whatever can fail for lack of memory comes before the call or has a way out, since bytes that
-  // have left a pipe cannot be put back.
-  transfer read_some(const endpoint& port, file_position at) noexcept {
-    const std::size_t size =
-        byte_count(length - moved_)
-            .at_most((std::min)(policy.high_water - bytes.size(), longest_read));
-    if (!buffer_is_free() || buffer_->capacity < size) {
-      buffer_.reset();
-      attempt([&] { buffer_ = make<buffer_leaf>(size); }, [] {});
-      if (!buffer_) return {0, ENOMEM};
+  transfer transfer_some(endpoint& port, read_buffer& buffer) noexcept {
+    if (action == operation_kind::shutdown) return port.shut_down_sending();
+    const file_position at = offset ? file_position(*offset + moved_) : std::nullopt;
+    if (action == operation_kind::write) {
+      return port.write(at, data_access::tree(bytes), byte_count(moved_).at_most());
     }
-    transfer done = port.read(at, buffer_->memory.get(), size);
-    if (done.count == 0) return done;
-    buffer_->size = done.count;
-    io::data piece = data_access::wrap(buffer_);
-    // A few bytes that the handler keeps must not pin a whole buffer.
-    if (done.count < buffer_->capacity / 2) {
-      attempt([&] { piece = io::data(buffer_->bytes, done.count); }, [] {});
-    }
+    io::data piece;
+    const std::size_t size = byte_count(length - moved_).at_most(policy.high_water - bytes.size());
+    transfer done = buffer.read(port, at, size, piece);
     attempt([&] { bytes += piece; },
             [&] {
               stranded_ = piece;
@@ -136,18 +134,12 @@ class operation : public task {
     return done;
   }
 
-  // The acquire pairs with the release of the last data that used the buffer.
-  [[nodiscard]] bool buffer_is_free() const noexcept {
-    return buffer_ && header::count(header_of(buffer_.get()).load(std::memory_order_acquire)) == 1;
-  }
-
   bool begun_ = false;
   bool finished_ = false;
   int error_ = 0;
   std::uint64_t moved_ = 0;
   std::uint64_t reported_ = 0;
   nanos next_tick_ = end_of_time;
-  strong<buffer_leaf> buffer_;
   io::data stranded_;  // Read, but there was no memory to join it to `bytes`.
 };
 

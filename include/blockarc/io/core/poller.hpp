@@ -1,9 +1,11 @@
 // The back ends of the event loop: epoll on Linux, and poll() for any POSIX system.
 #pragma once
 
+#include <blockarc/detail/deadline.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 #include <blockarc/io/core/system.hpp>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdlib>
 #include <memory>
@@ -14,15 +16,19 @@
 
 #ifdef __linux__
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 #endif
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-/// All members are called with the event loop's lock. A report may be stale or spurious.
+/// A report may be stale or spurious. Members are called with the event loop's lock, unless they
+/// say otherwise.
 class poller {
  public:
+  static constexpr std::size_t batch = 128;
+
   poller() = default;
   poller(const poller&) = delete;
   poller& operator=(const poller&) = delete;
@@ -32,23 +38,41 @@ class poller {
   virtual int open() noexcept { return interruption.open(); }
   virtual void close() noexcept { interruption.close(); }
 
-  /// Ends the current wait, or else the next.
-  void interrupt() noexcept { interruption.ring(); }
-
   /// Makes room for the descriptors below `limit`, so that nothing else has to allocate.
   virtual void reserve(std::size_t /*limit*/) {}
 
-  /// Asks for one report of `events`, in place of any earlier request. Returns 0 or an errno
-  /// value: EPERM for a descriptor that is always ready.
+  /// Whether a request outlasts its first report, and then reports each change. Such a back end can
+  /// also be waited in by a worker. Needs no lock.
+  [[nodiscard]] virtual bool keeps_requests() const noexcept { return false; }
+
+  /// Asks for a report once one of `events` holds, in place of any earlier request. Returns 0 or an
+  /// errno value: EPERM for a descriptor that is always ready.
   virtual int request(int descriptor, short events) noexcept = 0;
   virtual void forget(int descriptor) noexcept = 0;
 
-  /// Sleeps without the lock. The reports are in `revents`, and valid until the next wait.
-  virtual std::span<const pollfd> wait(std::unique_lock<std::mutex>& lock) noexcept = 0;
+  /// For the event thread: sleeps without the lock, until take() may have something.
+  virtual void wait(std::unique_lock<std::mutex>& lock) noexcept = 0;
+  /// The same, but deaf to the descriptors, and with no lock held.
+  virtual void rest(nanos /*span*/) noexcept {}
+  /// Ends the event thread's current sleep, or else its next.
+  void interrupt() noexcept { interruption.ring(); }
+
+  /// Gives the reports, in `revents`. They are in `space`, or valid until the next wait(). A worker
+  /// calls this without the lock, and sleeps here for up to `span`.
+  virtual std::span<const pollfd> take(std::span<pollfd, batch> space, nanos span) noexcept = 0;
+  /// Ends the current take(), or else the next. Needs no lock.
+  virtual void interrupt_worker() noexcept {}
 
  protected:
   [[noreturn]] static void lost_descriptor() noexcept {
     fatal({"the program closed the event thread's descriptor"});
+  }
+
+  /// After a poll() that had the interruption first.
+  void check_sleep(int count, const pollfd& first) const noexcept {
+    if (count < 0 && errno != EINTR) nap();  // The kernel lacks memory, which may pass.
+    if ((first.revents & POLLNVAL) != 0) lost_descriptor();
+    if (first.revents != 0) interruption.silence();
   }
 
   doorbell interruption;
@@ -71,7 +95,7 @@ class portable_poller final : public poller {
   // A sleeping poll() keeps the file open, so it is woken for this too.
   void forget(int descriptor) noexcept override { request(descriptor, 0); }
 
-  std::span<const pollfd> wait(std::unique_lock<std::mutex>& lock) noexcept override {
+  void wait(std::unique_lock<std::mutex>& lock) noexcept override {
     if (spare_.capacity() > polled_.capacity()) polled_.swap(spare_);
     polled_.assign(1, {interruption.descriptor(), POLLIN, 0});
     for (std::size_t each = 0; each < wanted_.size(); ++each) {
@@ -80,11 +104,13 @@ class portable_poller final : public poller {
     asleep_ = true;
     lock.unlock();
     const int count = ::poll(polled_.data(), static_cast<nfds_t>(polled_.size()), -1);
-    if (count < 0 && errno != EINTR) nap();  // The kernel lacks memory, which may pass.
-    if ((polled_.front().revents & POLLNVAL) != 0) lost_descriptor();
-    if (polled_.front().revents != 0) interruption.silence();
+    check_sleep(count, polled_.front());
     lock.lock();
     asleep_ = false;
+  }
+
+  std::span<const pollfd> take(std::span<pollfd, batch> /*space*/,
+                               nanos /*span*/) noexcept override {
     std::size_t reports = 0;
     for (const pollfd each : std::span(polled_).subspan(1)) {
       if (each.revents == 0) continue;
@@ -103,23 +129,33 @@ class portable_poller final : public poller {
 
 #ifdef __linux__
 
+/// The event thread sleeps on the set from outside, where it takes nothing. So it cannot rob a
+/// worker that is inside of an event, or of its interruption.
 class epoll_poller final : public poller {
  public:
   int open() noexcept override {
     if (const int error = poller::open()) return error;
-    epoll_.reset(::epoll_create1(EPOLL_CLOEXEC));
-    return epoll_ ? request(interruption.descriptor(), POLLIN) : errno;
+    const int set = above_standard_streams(::epoll_create1(EPOLL_CLOEXEC));
+    if (set < 0) return errno;
+    epoll_.reset(set);
+    const int bell = above_standard_streams(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+    if (bell < 0) return errno;
+    worker_bell_.reset(bell);
+    return request(bell, POLLIN);
   }
 
   void close() noexcept override {
+    worker_bell_.reset();
     epoll_.reset();
     poller::close();
   }
 
+  [[nodiscard]] bool keeps_requests() const noexcept override { return true; }
+
   // The kernel is asked whether it knows the descriptor, since closing one unregisters it.
   int request(int descriptor, short events) noexcept override {
     epoll_event wish{};
-    wish.events = static_cast<std::uint32_t>(events) | EPOLLONESHOT;
+    wish.events = static_cast<std::uint32_t>(events) | EPOLLET;
     wish.data.fd = descriptor;
     if (::epoll_ctl(epoll_.get(), EPOLL_CTL_MOD, descriptor, &wish) == 0) return 0;
     if (errno != ENOENT) return errno;
@@ -131,32 +167,47 @@ class epoll_poller final : public poller {
     ::epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, descriptor, &unused);
   }
 
-  std::span<const pollfd> wait(std::unique_lock<std::mutex>& lock) noexcept override {
-    epoll_event events[batch];
+  void wait(std::unique_lock<std::mutex>& lock) noexcept override {
+    pollfd both[] = {{interruption.descriptor(), POLLIN, 0}, {epoll_.get(), POLLIN, 0}};
     lock.unlock();
-    const int count = ::epoll_wait(epoll_.get(), events, batch, -1);
-    if (count < 0 && errno != EINTR) lost_descriptor();
+    const int count = ::poll(both, 2, -1);
+    check_sleep(count, both[0]);
     lock.lock();
+  }
+
+  void rest(nanos span) noexcept override {
+    pollfd bell{interruption.descriptor(), POLLIN, 0};
+    const int count = ::poll(&bell, 1, in_milliseconds(span));
+    check_sleep(count, bell);
+  }
+
+  std::span<const pollfd> take(std::span<pollfd, batch> space, nanos span) noexcept override {
+    epoll_event events[batch];
+    const int count = ::epoll_wait(epoll_.get(), events, batch, in_milliseconds(span));
+    if (count < 0 && errno != EINTR) lost_descriptor();
     std::size_t reports = 0;
     for (int each = 0; each < count; ++each) {
       const int ready = events[each].data.fd;
-      if (ready == interruption.descriptor()) {
-        interruption.silence();
-        request(ready, POLLIN);
-      } else {
-        reports_[reports++] = {ready, 0, static_cast<short>(events[each].events)};
-      }
+      if (ready == worker_bell_.get()) continue;
+      space[reports++] = {ready, 0, static_cast<short>(events[each].events)};
     }
-    return {reports_, reports};
+    return space.first(reports);
   }
+
+  // Each write is a change, so the counter is never read.
+  void interrupt_worker() noexcept override { ::eventfd_write(worker_bell_.get(), 1); }
 
  private:
   static_assert(EPOLLIN == POLLIN && EPOLLOUT == POLLOUT && EPOLLERR == POLLERR &&
                 EPOLLHUP == POLLHUP);
-  static constexpr int batch = 64;
+
+  static int in_milliseconds(nanos span) noexcept {
+    const nanos rounded_up = saturating_add(span, millisecond - 1) / millisecond;
+    return rounded_up <= INT32_MAX ? static_cast<int>(rounded_up) : -1;
+  }
 
   owned_descriptor epoll_;
-  pollfd reports_[batch]{};
+  owned_descriptor worker_bell_;
 };
 
 #endif

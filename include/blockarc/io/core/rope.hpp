@@ -60,12 +60,15 @@ struct container_leaf final : rope_leaf {
 
 /// Owns memory that its maker fills before sharing it.
 struct buffer_leaf final : rope_leaf {
-  explicit buffer_leaf(std::size_t room) : capacity(room), memory(new std::byte[room]) {
+  explicit buffer_leaf(std::size_t room)
+      : buffer_leaf(std::unique_ptr<std::byte[]>(new std::byte[room]), room) {}
+  buffer_leaf(std::unique_ptr<std::byte[]> taken, std::size_t room) noexcept
+      : capacity(room), memory(std::move(taken)) {
     point_at(memory.get(), room);
   }
 
   const std::size_t capacity;
-  const std::unique_ptr<std::byte[]> memory;
+  std::unique_ptr<std::byte[]> memory;
 };
 
 struct rope_branch final : rope_node {

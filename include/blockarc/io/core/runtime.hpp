@@ -3,12 +3,14 @@
 
 #include <blockarc/detail/fork.hpp>
 #include <blockarc/io/core/event_loop.hpp>
-#include <blockarc/io/core/nonblocking.hpp>
+#include <blockarc/io/core/spare_buffers.hpp>
 
 #include <atomic>
 #include <csignal>
 #include <cstddef>
+#include <map>
 #include <memory>
+#include <mutex>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -17,12 +19,27 @@ namespace detail {
 struct caught_signal {
   std::atomic<std::size_t> deliveries{0};  // Wraps.
   unsigned sources = 0;
-  struct sigaction earlier{};  // Valid while there are sources.
+  void (*handler)(int) = nullptr;  // The library's, once it has been installed.
+  struct sigaction earlier{};      // What that last replaced.
+};
+
+/// What all the channels of one socket know of it.
+struct connection_record {
+  unsigned users = 0;  // Guarded by the table's lock.
+  spin_lock lock;      // Guards the rest. Held over each send.
+  int failure = 0;
+  bool writer_knows = false;
 };
 
 struct io_runtime {
+  const pid_t process = ::getpid();
   event_loop events;
-  nonblocking_claims nonblocking;
+  spare_buffers buffers;
+
+  spin_lock connections_lock;
+  std::map<ino_t, connection_record> connections;
+
+  std::mutex reopening_lock;  // Held while a shared file is open a second time, and over a fork.
 
   // Guarded by the loop's lock. The descriptors are opened on first use, and stay open.
   caught_signal caught[NSIG];
@@ -41,8 +58,13 @@ inline void renew_io_in_child() noexcept {
   io_runtime* shared = this_process().io.load(std::memory_order_relaxed);
   if (shared == nullptr) return;
   for (int number = 1; number < NSIG; ++number) {
+    // Not by the count of sources: fork() copies dispositions and memory at different moments.
     const caught_signal& each = shared->caught[number];
-    if (each.sources != 0) ::sigaction(number, &each.earlier, nullptr);
+    struct sigaction current{};
+    if (each.handler != nullptr && ::sigaction(number, nullptr, &current) == 0 &&
+        current.sa_handler == each.handler) {
+      ::sigaction(number, &each.earlier, nullptr);
+    }
   }
   shared->events.close_descriptors();
   shared->signal_bell.close();
@@ -56,9 +78,13 @@ inline io_runtime& ensure_io_runtime() {
   if (other != nullptr) return *other;
   auto fresh = std::make_unique<io_runtime>();
   at_fork(nullptr, nullptr, renew_io_in_child);  // First, so that no fork finds it unprotected.
-  const bool won = this_process().io.compare_exchange_strong(
-      other, fresh.get(), std::memory_order_acq_rel, std::memory_order_acquire);
-  return won ? *fresh.release() : *other;
+  if (!this_process().io.compare_exchange_strong(other, fresh.get(), std::memory_order_acq_rel,
+                                                 std::memory_order_acquire)) {
+    return *other;
+  }
+  at_fork([] { this_io_runtime().reopening_lock.lock(); },
+          [] { this_io_runtime().reopening_lock.unlock(); }, nullptr);
+  return *fresh.release();
 }
 
 }  // namespace detail

@@ -20,6 +20,7 @@
 #include <csignal>
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
 #include <ctime>
 #include <new>
 #include <string>
@@ -50,6 +51,31 @@ auto uninterrupted(Call call) noexcept {
 
 inline bool would_block(int error) noexcept { return error == EAGAIN || error == EWOULDBLOCK; }
 
+/// Inside a catch clause: the errno value for what the library has thrown.
+BLOCKARC_COLD inline int errno_of_exception() noexcept {
+#if BLOCKARC_DETAIL_EXCEPTIONS
+  try {
+    throw;
+  } catch (const std::system_error& error) {
+    return error.code().value();
+  } catch (...) {
+    return ENOMEM;
+  }
+#else
+  return ENOMEM;
+#endif
+}
+
+/// Takes the result of a call that makes a descriptor, and moves it off 0, 1 and 2. A program that
+/// has closed those may still print to them, or point them elsewhere. Fails as that call does.
+inline int above_standard_streams(int made) noexcept {
+  if (made < 0 || made > STDERR_FILENO) return made;
+  const int moved = ::fcntl(made, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  ::close(made);
+  if (moved < 0) errno = EMFILE;  // EINVAL, if the limit leaves no such number.
+  return moved;
+}
+
 class owned_descriptor {
  public:
   owned_descriptor() noexcept = default;
@@ -71,11 +97,29 @@ class owned_descriptor {
   int number_ = -1;
 };
 
+inline int open_path(const char* path, int flags, unsigned mode = 0) noexcept {
+  return above_standard_streams(
+      uninterrupted([&] { return ::open(path, flags | O_CLOEXEC, mode); }));
+}
+
 /// Fails with EINVAL rather than open a path that is cut short by a null character.
 inline int open_path(const std::string& path, int flags, unsigned mode = 0) noexcept {
   errno = EINVAL;
-  if (path.find('\0') != std::string::npos) return -1;
-  return uninterrupted([&] { return ::open(path.c_str(), flags | O_CLOEXEC, mode); });
+  return path.find('\0') == std::string::npos ? open_path(path.c_str(), flags, mode) : -1;
+}
+
+/// On Linux, a path that leads to the file of a descriptor, whatever that is called by now.
+struct descriptor_path {
+  explicit descriptor_path(int descriptor, const char* below = "") noexcept {
+    std::snprintf(text, sizeof text, "/proc/self/fd/%d%s", descriptor, below);
+  }
+
+  char text[32];
+};
+
+inline void set_nonblocking(int own_descriptor, bool wanted) noexcept {
+  const int flags = ::fcntl(own_descriptor, F_GETFL);
+  ::fcntl(own_descriptor, F_SETFL, wanted ? flags | O_NONBLOCK : flags & ~O_NONBLOCK);
 }
 
 /// A pipe that only says "look again". Neither end blocks.
@@ -94,9 +138,11 @@ class doorbell {
 #else
     if (::pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0) return errno;
 #endif
-    read_end_.reset(ends[0]);
-    write_end_.reset(ends[1]);
-    return 0;
+    read_end_.reset(above_standard_streams(ends[0]));
+    write_end_.reset(above_standard_streams(ends[1]));
+    if (read_end_ && write_end_) return 0;
+    close();
+    return EMFILE;
   }
 
   void close() noexcept {
@@ -152,45 +198,6 @@ inline std::uint64_t room_to_write([[maybe_unused]] int descriptor) noexcept {
   }
 #endif
   return capacity > used ? static_cast<std::uint64_t>(capacity - used) : 0;
-}
-
-/// writev() that gives EPIPE without SIGPIPE, and leaves the signal's disposition alone.
-inline ssize_t write_quietly(int descriptor, const iovec* parts, int count) noexcept {
-#ifdef __APPLE__
-  // Here the signal would go to the process, so no mask of this thread could hold it back.
-  const int before = ::fcntl(descriptor, F_GETNOSIGPIPE);
-  ::fcntl(descriptor, F_SETNOSIGPIPE, 1);
-  const ssize_t written = ::writev(descriptor, parts, count);
-  const int error = errno;
-  if (before == 0) ::fcntl(descriptor, F_SETNOSIGPIPE, 0);
-#else
-  // The signal goes to the writing thread, which blocks it, and takes it before unblocking.
-  sigset_t broken_pipe;
-  sigset_t before;
-  sigemptyset(&broken_pipe);
-  sigaddset(&broken_pipe, SIGPIPE);
-  ::pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
-  const ssize_t written = ::writev(descriptor, parts, count);
-  const int error = errno;
-  std::size_t offered = 0;
-  for (int each = 0; each < count; ++each) offered += parts[each].iov_len;
-  // A write that the reader's leaving cuts short raises it too, and returns a count.
-  if (written < 0 ? error == EPIPE : std::cmp_less(written, offered)) {
-    const std::timespec no_wait{};
-    uninterrupted([&] { return ::sigtimedwait(&broken_pipe, nullptr, &no_wait); });
-  }
-  ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
-#endif
-  errno = error;
-  return written;
-}
-
-/// The same for a socket. It does not block, whatever the descriptor's flags.
-inline ssize_t send_quietly(int descriptor, iovec* parts, int count) noexcept {
-  msghdr letter{};
-  letter.msg_iov = parts;
-  letter.msg_iovlen = static_cast<decltype(letter.msg_iovlen)>(count);
-  return ::sendmsg(descriptor, &letter, MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 }  // namespace detail

@@ -12,9 +12,7 @@ namespace detail {
 class watching_source : public source_state, public watch {
  protected:
   watching_source(queue_state& queue, short events)
-      : source_state(queue), watch(*this, events), loop(ensure_io_runtime().events) {
-    origin_.renew();
-  }
+      : source_state(queue), watch(events), loop(ensure_io_runtime().events) {}
 
   void start() override {
     loop.ensure_thread();
@@ -30,17 +28,14 @@ class watching_source : public source_state, public watch {
 
   // Only a descriptor that was closed too early can fail here, and collect() reports that.
   void rearm() noexcept override {
-    if (origin_.inherited()) return;  // The handler forked, and this is the child.
     if (loop.arm(*this) != 0) wake();
   }
 
   void stop() noexcept override { loop.detach(*this); }
-  void fire() noexcept override { wake(); }
+  bool claim() noexcept override { return begin_wake(); }
+  void fire() noexcept override { finish_wake(); }
 
   event_loop& loop;
-
- private:
-  fork_stamp origin_;
 };
 
 template <class>

@@ -1,0 +1,204 @@
+// The wishes to hear that a descriptor is ready, and the table that tells them.
+//
+//   detached --attach()--> looking --arm()--> armed --report--> told, and its owner is woken
+//                           ^   \-------------------report----> told, so that arm() says "look"
+//                           \-------------look()--------------/
+//
+// Being woken only means "look": someone else may have drained or reused the descriptor. Every
+// owner asks the system again before it acts, so stale reports need no bookkeeping here.
+//
+// A watch has no count of its owner, which detaches it before it goes. Waking has two steps, the
+// first under the event loop's lock, so that whoever polls never has a last reference to drop.
+#pragma once
+
+#include <blockarc/io/core/poller.hpp>
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+/// It is a part of its owner.
+///
+/// Several watches may share a descriptor that carries news for each of them, as that of signals
+/// does. They override the hooks, which run under the loop's lock, and so call no user code.
+class watch {
+ public:
+  explicit watch(short events) noexcept : events_(events) {}
+  watch(const watch&) = delete;
+  watch& operator=(const watch&) = delete;
+
+  /// The next watch of the same descriptor. For the hooks.
+  [[nodiscard]] watch* neighbour() const noexcept { return next_; }
+
+  int topic = -1;  // Which news on a shared descriptor is for this watch. The hooks' own.
+
+ protected:
+  ~watch() = default;
+
+  /// To be called, while not armed, before trying the descriptor. The acquire pairs with a report,
+  /// so that the try finds whatever an earlier one was about.
+  void look() noexcept { phase_.exchange(phase::looking, std::memory_order_acq_rel); }
+  [[nodiscard]] bool is_armed() const noexcept {
+    return phase_.load(std::memory_order_relaxed) == phase::armed;
+  }
+
+  /// Under the loop's lock. If it returns true, the owner stays alive for fire(), which follows.
+  virtual bool claim() noexcept = 0;
+  /// With no lock held, on a thread that must run no user code.
+  virtual void fire() noexcept = 0;
+
+  /// Sets `descriptor`, if the constructor could not. Returns 0 or an errno value.
+  virtual int joining() noexcept { return 0; }
+  /// `others` remain on the descriptor.
+  virtual void left(watch* /*others*/) noexcept {}
+  /// Empties a shared descriptor, on behalf of `all` that are on it.
+  virtual void distribute(watch* /*all*/) noexcept {}
+  /// Whether there is something for this watch. `ready` is what its descriptor reported, if any.
+  virtual bool has_news(short ready) noexcept { return (ready & (events_ | poll_trouble)) != 0; }
+
+  int descriptor = -1;
+  /// The owner arms only after look() and a try in vain, and the descriptor is a pipe or a socket,
+  /// which announce every change. So one request can serve for all its waits.
+  bool follows_changes = false;
+
+ private:
+  friend class watch_table;
+  friend class claimed_watches;
+
+  enum class phase : unsigned char { looking, armed, told };
+
+  const short events_;
+  bool requested_ = false;  // For good. The owner's own.
+  std::atomic<phase> phase_{phase::looking};
+  watch* next_ = nullptr;
+  watch* next_claimed_ = nullptr;  // Belongs to whoever has claimed it.
+};
+
+/// Fires them, in order, when it goes. So it is declared before the lock is taken.
+class claimed_watches {
+ public:
+  claimed_watches() noexcept = default;
+  claimed_watches(const claimed_watches&) = delete;
+  claimed_watches& operator=(const claimed_watches&) = delete;
+  ~claimed_watches() {
+    while (first_ != nullptr) std::exchange(first_, first_->next_claimed_)->fire();
+  }
+
+  void claim(watch& told) noexcept {
+    if (!told.claim()) return;
+    told.next_claimed_ = nullptr;
+    *std::exchange(end_, &told.next_claimed_) = &told;
+  }
+
+ private:
+  watch* first_ = nullptr;
+  watch** end_ = &first_;
+};
+
+/// Members are called with the event loop's lock, unless they say otherwise.
+class watch_table {
+ public:
+  /// From arm(): the watch has not been armed, since there is something to look at already.
+  static constexpr int ready_now = -1;
+
+  /// Returns 0 or an errno value.
+  int attach(watch& added, claimed_watches& claimed) noexcept {
+    int error = added.joining();
+    if (error != 0) return error;
+    attempt([&] { make_room(added.descriptor); }, [&] { error = ENOMEM; });
+    if (error != 0) {
+      added.left(nullptr);  // A descriptor that had no room has no other watch.
+      return error;
+    }
+    // What a shared descriptor holds by now is from before this watch's time.
+    added.distribute(first_on(added.descriptor));
+    tell({added.descriptor, 0, 0}, claimed);
+    added.next_ = std::exchange(first_on(added.descriptor), &added);
+    return 0;
+  }
+
+  void detach(watch& removed) noexcept {
+    watch*& first = first_on(removed.descriptor);
+    watch** link = &first;
+    while (*link != &removed) link = &(*link)->next_;
+    *link = std::exchange(removed.next_, nullptr);
+    removed.phase_.store(watch::phase::looking, std::memory_order_relaxed);
+    removed.requested_ = false;
+    removed.left(first);
+    if (first == nullptr) return back_end->forget(removed.descriptor);
+    if ((wanted_on(removed.descriptor) & removed.events_) == 0) renew_request(removed.descriptor);
+  }
+
+  /// Whether arm() can do without the lock, as this does.
+  static bool is_requested(const watch& attached) noexcept { return attached.requested_; }
+
+  /// Returns 0, ready_now, or an errno value.
+  int arm(watch& attached) noexcept {
+    if (attached.requested_) {
+      auto expected = watch::phase::looking;
+      const bool armed = attached.phase_.compare_exchange_strong(expected, watch::phase::armed,
+                                                                 std::memory_order_acq_rel);
+      return armed ? 0 : ready_now;
+    }
+    if (attached.has_news(0)) return ready_now;
+    attached.phase_.store(watch::phase::armed, std::memory_order_relaxed);
+    const int error = renew_request(attached.descriptor);
+    if (error != 0) attached.phase_.store(watch::phase::looking, std::memory_order_relaxed);
+    attached.requested_ = error == 0 && attached.follows_changes && back_end->keeps_requests();
+    return error == EPERM ? ready_now : error;
+  }
+
+  void take_report(const pollfd& report, claimed_watches& claimed) noexcept {
+    watch* const first = first_on(report.fd);
+    if (first == nullptr) return;
+    first->distribute(first);
+    tell(report, claimed);
+    if (!back_end->keeps_requests()) renew_request(report.fd);
+  }
+
+  watch*& first_on(int descriptor) noexcept {
+    return watches_[static_cast<std::size_t>(descriptor)];
+  }
+
+  std::unique_ptr<poller> back_end;  // Set once, before the first attach().
+
+ private:
+  void make_room(int descriptor) {
+    const auto index = static_cast<std::size_t>(descriptor);
+    if (index < watches_.size()) return;
+    back_end->reserve(2 * index + 1);
+    watches_.resize(2 * index + 1);
+  }
+
+  short wanted_on(int descriptor) noexcept {
+    int events = 0;
+    for (const watch* each = first_on(descriptor); each != nullptr; each = each->next_) {
+      if (each->is_armed() || back_end->keeps_requests()) events |= each->events_;
+    }
+    return static_cast<short>(events);
+  }
+
+  int renew_request(int descriptor) noexcept {
+    return back_end->request(descriptor, wanted_on(descriptor));
+  }
+
+  void tell(const pollfd& report, claimed_watches& claimed) noexcept {
+    for (watch* each = first_on(report.fd); each != nullptr; each = each->next_) {
+      if (!(each->follows_changes || each->is_armed()) || !each->has_news(report.revents)) continue;
+      const auto before = each->phase_.exchange(watch::phase::told, std::memory_order_acq_rel);
+      if (before == watch::phase::armed) claimed.claim(*each);
+    }
+  }
+
+  std::vector<watch*> watches_;  // By descriptor.
+};
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
