@@ -91,13 +91,14 @@ inline channel_basis basis_for(int descriptor, bool random) {
 
 inline channel_basis basis_for(path_to_open where, bool random) {
   struct stat status{};
-  int error = ::stat(where.path.c_str(), &status) == 0 ? unsuitable(status.st_mode, random) : errno;
-  if (error == ENOENT && (where.flags & O_CREAT) != 0) {
-    const std::string directory = where.path.substr(0, where.path.rfind('/') + 1);
-    error = ::stat(directory.c_str(), &status) == 0 ? 0 : errno;
+  const bool exists = ::stat(where.path.c_str(), &status) == 0;
+  int error = exists ? unsuitable(status.st_mode, random) : errno;
+  if (!exists && (where.flags & O_CREAT) != 0) {  // Whether it can be made is for open() to say.
+    const std::string parent = where.path.substr(0, where.path.rfind('/'));
+    error = parent.empty() || ::stat(parent.c_str(), &status) == 0 ? 0 : errno;
   }
   if (error != 0) return {.error = error};
-  return {make<shared_descriptor>(std::move(where))};
+  return {make<shared_descriptor>(std::move(where), exists ? status.st_mode : mode_t{S_IFREG})};
 }
 
 namespace exposed {
@@ -163,7 +164,8 @@ class dispatch_io_s final : public dispatch_object_s {
       }};
       body();
     };
-    control->submit({.report = [this, run](bool /*done*/, const io::data& /*bytes*/,
+    control->submit({.route = route_,
+                     .report = [this, run](bool /*done*/, const io::data& /*bytes*/,
                                            int /*error*/) { post_to(*target(), run); }});
   }
 
@@ -221,7 +223,7 @@ inline void transfer_once(int descriptor, io_request request, queue_state& queue
   or_abort([&] { prepare_to_accept(queue); });
   const bool reading = request.action == operation_kind::read;
   const auto call_with = [reading, handler = std::move(handler)](io::data bytes, int error) {
-    return [=](int /*open_error*/) {
+    return [=](int /*cleanup_error*/) {
       const lent_data lent{reading || error != 0 ? dispatch_data_s::create(bytes) : nullptr};
       handler(lent.get(), error);
     };

@@ -2,8 +2,10 @@
 //
 // Each C channel has an io::channel of its own. What spans them is here, on a private serial queue:
 //
-//   held_ (behind a barrier) -> a line for each direction -> an io::channel -> report()
+//   held_ (behind a barrier) -> a line -> an io::channel -> report()
 //
+// A file has one line, since its reads and writes share a position, and anything else has one for
+// each direction.
 // A line serves one io::channel at a time, so transfers keep their order across channels. Reports
 // arrive on the private queue and are passed on, so no handler of the program holds up a transfer.
 //
@@ -15,7 +17,9 @@
 #include <blockarc/gcd/core/support.hpp>
 #include <blockarc/io/channel.hpp>
 
+#include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <list>
@@ -66,9 +70,12 @@ class shared_descriptor final : public object {
     std::map<identity, weak<shared_descriptor>> entries;
   };
 
-  shared_descriptor(table& home, identity key)
-      : number_(std::get<0>(key)), home_(&home), key_(std::move(key)) {}
-  explicit shared_descriptor(path_to_open where) : path(std::move(where)) {}
+  shared_descriptor(table& home, identity key, mode_t mode)
+      : number_(std::get<0>(key)), home_(&home), key_(std::move(key)), mode_(mode) {
+    if (S_ISSOCK(mode)) socket_.emplace(number(), std::get<2>(key_));
+  }
+  /// `mode` is that of the file which the path names now, or will create.
+  shared_descriptor(path_to_open where, mode_t mode) : path(std::move(where)), mode_(mode) {}
 
   ~shared_descriptor() override {
     if (home_ != nullptr) {
@@ -78,7 +85,7 @@ class shared_descriptor final : public object {
     }
     opened_.reset();
     for (const auto& [queue, handler] : cleanups_) {
-      post_or_run(*queue, [call = handler, error = open_error_] { call(error); });
+      post_or_run(*queue, [call = handler] { call(0); });
     }
   }
 
@@ -90,7 +97,7 @@ class shared_descriptor final : public object {
     const spin_guard guard{home.lock};
     weak<shared_descriptor>& entry = home.entries[key];
     found = entry.lock();
-    if (!found) entry = found = make<shared_descriptor>(home, key);
+    if (!found) entry = found = make<shared_descriptor>(home, key, status.st_mode);
     return found;
   }
 
@@ -99,11 +106,11 @@ class shared_descriptor final : public object {
 
   /// Opens the path now, if there is one.
   int opened_number() {
-    queue_.sync([this] { open(); });
+    while (queue_.sync([this] { return open(); }) == not_yet) ::poll(nullptr, 0, 1);
     return number();
   }
 
-  /// `handler` gets the reason why the path could not be opened, or 0.
+  /// `handler` gets 0: if the path cannot be opened, it is the operations that are told.
   void at_end(queue_state& queue, Block<void(int)> handler) {
     cleanup added{queue_pin(queue), std::move(handler)};
     const spin_guard guard{cleanup_lock_};
@@ -122,7 +129,7 @@ class shared_descriptor final : public object {
       if (route->channel) route->channel->stop();
       for (request_list* each : {&lines_[0].waiting, &lines_[1].waiting, &held_}) {
         each->remove_if([&](const io_request& request) {
-          if (request.route != route) return false;
+          if (request.route != route || request.action == operation_kind::barrier) return false;
           request.report(true, request.bytes, ECANCELED);
           return true;
         });
@@ -139,6 +146,8 @@ class shared_descriptor final : public object {
  private:
   using request_list = std::list<io_request>;
   using cleanup = std::pair<queue_pin, Block<void(int)>>;
+
+  static constexpr int not_yet = -1;  // From open().
 
   struct line {
     request_list waiting;
@@ -160,17 +169,18 @@ class shared_descriptor final : public object {
     while (!held_.empty() && !in_barrier_) {
       const operation_kind action = held_.front().action;
       if (action == operation_kind::barrier) return begin_barrier();
-      line& chosen = lines_[action == operation_kind::write ? 1 : 0];
+      line& chosen = lines_[action == operation_kind::write && !is_disk_file(mode_) ? 1 : 0];
       chosen.waiting.splice(chosen.waiting.end(), held_, held_.begin());
       serve(chosen);
     }
   }
 
-  // A line with nothing under way has nothing waiting either.
   void begin_barrier() {
-    if (lines_[0].under_way != 0 || lines_[1].under_way != 0) return;
+    for (const line& each : lines_) {
+      if (each.under_way != 0 || !each.waiting.empty()) return;
+    }
+    if (open_for(held_.front()) == not_yet) return;
     in_barrier_ = true;
-    open();
     held_.front().report(true, {}, 0);
     held_.pop_front();
   }
@@ -179,8 +189,9 @@ class shared_descriptor final : public object {
     for (; !from.waiting.empty(); from.waiting.pop_front()) {
       const io_request& next = from.waiting.front();
       if (from.under_way != 0 && from.served != next.route.get()) return;
-      int error = next.route->stopped.load(std::memory_order_relaxed) ? ECANCELED : open();
-      if (error == 0) attempt([&] { start(from, next); }, [&] { error = ENOMEM; });
+      int error = open_for(next);
+      if (error == not_yet) return;
+      if (error == 0) attempt([&] { start(from, next); }, [&] { error = errno_of_exception(); });
       if (error != 0) next.report(true, next.bytes, error);
     }
   }
@@ -209,11 +220,35 @@ class shared_descriptor final : public object {
     ++from.under_way;
   }
 
-  /// Returns 0 or an errno value.
+  /// As open(). After `not_yet`, advance() is called again in a while.
+  int open_for(const io_request& request) noexcept {
+    if (request.route->stopped.load(std::memory_order_relaxed)) return ECANCELED;
+    int error = open();
+    if (error != not_yet || retry_due_) return error;
+    attempt(
+        [&] {
+          queue_.after(retry_delay_, [alive = strong<shared_descriptor>(this)] {
+            alive->retry_due_ = false;
+            alive->advance();
+          });
+          retry_due_ = true;
+          retry_delay_ = (std::min)(2 * retry_delay_, std::chrono::milliseconds(16));
+        },
+        [&] { error = errno_of_exception(); });
+    return error;
+  }
+
+  /// Returns 0, an errno value, or `not_yet` where open(2) would wait, and so could not be stopped:
+  /// for the reader of a FIFO, or for a lease to be given up.
   int open() noexcept {
     if (!path || opened_ || open_error_ != 0) return open_error_;
-    const int descriptor = open_path(path->path, path->flags, path->mode);
-    if (descriptor < 0) return open_error_ = errno;
+    const bool patient = (path->flags & O_NONBLOCK) == 0;
+    const int descriptor = open_path(path->path, path->flags | O_NONBLOCK, path->mode);
+    if (const int error = errno; descriptor < 0) {
+      if (patient && (would_block(error) || (error == ENXIO && S_ISFIFO(mode_)))) return not_yet;
+      return open_error_ = error;
+    }
+    if (patient) set_nonblocking(descriptor, false);
     opened_.reset(descriptor);
     number_.store(descriptor, std::memory_order_release);  // Pairs with number().
     return 0;
@@ -222,6 +257,8 @@ class shared_descriptor final : public object {
   std::atomic<int> number_{-1};
   table* const home_ = nullptr;
   const identity key_;
+  const mode_t mode_;
+  std::optional<connection> socket_;  // Keeps a failure on record between one-off calls.
   const dispatch::queue queue_ = dispatch::queue::serial("blockarc.gcd.io");
 
   spin_lock cleanup_lock_;
@@ -233,6 +270,8 @@ class shared_descriptor final : public object {
   bool in_barrier_ = false;
   owned_descriptor opened_;
   int open_error_ = 0;
+  bool retry_due_ = false;
+  std::chrono::milliseconds retry_delay_{1};
 };
 
 /// Attached to a C++ channel that was made from a C one.
