@@ -39,25 +39,38 @@ io::channel adopt(int socket) {
   return channel;
 }
 
+/// Gives the socket a free port on loopback.
+sockaddr_in bind_locally(int socket) {
+  sockaddr_in address{};
+  address.sin_family = AF_INET;
+  address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+  socklen_t size = sizeof address;
+  checked(::bind(socket, generic(address), size), "bind");
+  checked(::getsockname(socket, generic(address), &size), "getsockname");
+  return address;
+}
+
 /// Knows /fruit, never answers /slow, and has nothing else.
 class Server {
  public:
   Server() {
-    address_.sin_family = AF_INET;
-    address_.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-    socklen_t size = sizeof address_;
-    checked(::bind(socket_, generic(address_), size), "bind");
-    checked(::getsockname(socket_, generic(address_), &size), "getsockname");
     checked(::listen(socket_, 16), "listen");
     checked(::fcntl(socket_, F_SETFL, O_NONBLOCK), "fcntl");
     arrivals_.emplace(queue_, socket_);
-    arrivals_->on_event([socket = socket_, queue = queue_] {
+    arrivals_->on_event([socket = socket_, queue = queue_, arrivals = *arrivals_] {
       const int client = ::accept(socket, nullptr, nullptr);
-      if (client >= 0) serve(adopt(client), queue);
+      if (client >= 0) return serve(adopt(client), queue);
+      // Out of descriptors, the connection goes on waiting and the source would go on firing.
+      arrivals.suspend();
+      queue.after(10ms, [arrivals] { arrivals.resume(); });
     });
     arrivals_->on_cancel([socket = socket_] { ::close(socket); });
     arrivals_->activate();
   }
+
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  ~Server() { arrivals_->cancel(); }
 
   [[nodiscard]] sockaddr_in address() const { return address_; }
 
@@ -81,7 +94,7 @@ class Server {
 
   dispatch::queue queue_ = dispatch::queue::serial("server");
   int socket_ = checked(::socket(AF_INET, SOCK_STREAM, 0), "socket");
-  sockaddr_in address_{};
+  sockaddr_in address_ = bind_locally(socket_);
   std::optional<io::read_source> arrivals_;
 };
 
@@ -111,9 +124,12 @@ void download(sockaddr_in server, const std::string& path, std::chrono::millisec
               Completion completion, Failure failure) {
   const int socket = checked(::socket(AF_INET, SOCK_STREAM, 0), "socket");
   const io::channel channel = adopt(socket);
-  // If connecting fails, so does the read below.
   checked(::fcntl(socket, F_SETFL, O_NONBLOCK), "fcntl");
-  static_cast<void>(::connect(socket, generic(server), sizeof server));
+  // If connecting fails later, so does the read below.
+  if (::connect(socket, generic(server), sizeof server) != 0 && errno != EINPROGRESS) {
+    const std::string why = std::generic_category().message(errno);
+    return dispatch::queue::main().async([=] { failure(why); });
+  }
 
   const auto queue = dispatch::queue::serial("download");
   const dispatch::timer_source timer{queue};
@@ -138,10 +154,11 @@ void download(sockaddr_in server, const std::string& path, std::chrono::millisec
 int main() {
   const Server server;
   const dispatch::group downloads;
-  const auto fetch = [&](const std::string& path, std::chrono::milliseconds timeout) {
+  const auto fetch = [&](sockaddr_in from, const std::string& path,
+                         std::chrono::milliseconds timeout) {
     downloads.enter();
     download(
-        server.address(), path, timeout,
+        from, path, timeout,
         [=](const Lines& lines) {
           for (const std::string& line : lines) std::printf("%s: %s\n", path.c_str(), line.c_str());
           downloads.leave();
@@ -151,9 +168,11 @@ int main() {
           downloads.leave();
         });
   };
-  fetch("/fruit", 30s);
-  fetch("/missing", 30s);
-  fetch("/slow", 100ms);
+  fetch(server.address(), "/fruit", 30s);
+  fetch(server.address(), "/missing", 30s);
+  fetch(server.address(), "/slow", 100ms);
+  const int deaf = checked(::socket(AF_INET, SOCK_STREAM, 0), "socket");  // It never listens.
+  fetch(bind_locally(deaf), "/nobody", 30s);
   downloads.notify(dispatch::queue::main(), [] { dispatch::stop_main(); });
   dispatch::run_main();
 }

@@ -11,5 +11,6 @@ diff - "$actual" <<'END'
 /fruit: banana
 /fruit: cherry
 /missing failed: status 404 Not Found
+/nobody failed: Connection refused
 /slow failed: timed out
 END
