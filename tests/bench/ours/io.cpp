@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "harness/harness.hpp"
+#include "workloads/echo.hpp"
 
 namespace {
 
@@ -123,12 +124,35 @@ double data_append(std::size_t size) {
   });
 }
 
+void echo(const io::channel& client, const dispatch::queue& queue) {
+  client.read_some(4096, queue, [=](io::data piece, std::error_code) {
+    if (piece.empty()) return;
+    client.write(std::move(piece), queue, [=](bool done, const io::data&, std::error_code error) {
+      if (done && !error) echo(client, queue);
+    });
+  });
+}
+
+// One serial queue, as the peer has one thread.
+void serve_on_one_queue(const std::vector<int>& sockets) {
+  const auto queue = dispatch::queue::serial("bench");
+  for (const int each : sockets) echo(io::channel::stream(each), queue);
+}
+
+void serve_on_a_queue_each(const std::vector<int>& sockets) {
+  for (const int each : sockets) echo(io::channel::stream(each), dispatch::queue::serial("bench"));
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   return bench::serve(
       argc, argv,
       {
+          {"echo_1", "blockarc", bench::echo_time<serve_on_one_queue>},
+          {"echo_100", "blockarc", bench::echo_time<serve_on_one_queue>},
+          {"echo_100_queues", "blockarc", bench::echo_time<serve_on_a_queue_each>},
+          {"echo_system_calls", "blockarc", bench::echo_system_calls<serve_on_one_queue>},
           {"channel_read", "blockarc", read_channel},
           {"channel_read", "read", read_loop},
           {"channel_read_memory", "blockarc", read_channel_memory},
