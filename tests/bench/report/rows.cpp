@@ -30,7 +30,15 @@ std::vector<section> catalogue() {
       {"queue_tree", "111,111 short-lived serial queues in a tree, summing upwards",
        100'000, "ms", times_best(0.33)},
       {"ask_and_wait", "a task asks another queue for a value and waits on a `std::future`",
-       10'000, "ns", times_best(1)}}},
+       10'000, "ns", times_best(1)},
+      {"echo_1", "a round trip of 64 bytes to an echo server on loopback, against Asio on one thread",
+       1, "ns", times(1, "Asio")},
+      {"echo_100", "the same with 100 connections, all on one serial queue",
+       100, "ns", times(1, "Asio")},
+      {"echo_100_queues", "the same with a serial queue for each",
+       100, "ns", times(1, "Asio")},
+      {"echo_system_calls", "the server's system calls for a round trip of `echo_100`, under ptrace",
+       100, "calls", at_most(4)}}},
 
     {"Mixed loads", "Two kinds of work at once, from a cold pool. Against a limit, the ratio is ours "
                     "over the limit.", 3, 10, {
