@@ -102,7 +102,9 @@ class file_state final : public watching_source {
         std::memcpy(&record, records + offset, sizeof record);
         const char* name = record.len != 0 ? records + offset + sizeof record : nullptr;
         offset += sizeof record + record.len;
-        for_each_source(all, [&](file_state& each) { each.hear(record, name); });
+        // With -fblocks, Clang will not capture a variable that has a flexible array member.
+        const inotify_event& event = record;
+        for_each_source(all, [&](file_state& each) { each.hear(event, name); });
       }
     }
   }
