@@ -213,7 +213,7 @@ std::vector<int> inheritable_descriptors() {
   return found;
 }
 
-TEST_CASE("a process spawned from a task inherits no blocked signals and none of our descriptors") {
+TEST_CASE("a process spawned from a task has the main thread's mask and none of our descriptors") {
   with_pool({}, [] {
     const std::vector<int> before = inheritable_descriptors();
     sigset_t blocked;
@@ -227,7 +227,7 @@ TEST_CASE("a process spawned from a task inherits no blocked signals and none of
     for (int i = 0; i < 4; ++i) {
       g.async(queue::global(), [&] {
         together.meet();
-        std::string words[] = {"grep", "-Eq", "^SigBlk:.0+$", "/proc/self/status"};
+        std::string words[] = {"grep", "-Eq", "^SigBlk:.0+200$", "/proc/self/status"};
         char* arguments[] = {words[0].data(), words[1].data(), words[2].data(), words[3].data(),
                              nullptr};
         pid_t child = 0;

@@ -134,9 +134,9 @@ TEST_CASE("conversion to nanoseconds rounds up and saturates, for any representa
   using arc::detail::to_nanos;
   CHECK(to_nanos(duration<long long, std::pico>(1)) == 1);
   CHECK(to_nanos(duration<int, std::ratio<1, 3>>(1)) == 333'333'334);
-  CHECK(to_nanos(duration<std::uint64_t, std::nano>(UINT64_MAX - 1)) == forever);
-  CHECK(to_nanos(duration<short, std::milli>::max()) == forever);
-  CHECK(to_nanos(duration<float>(1e30F)) == forever);
+  CHECK(to_nanos(duration<std::uint64_t, std::nano>(UINT64_MAX - 1)) == end_of_time);
+  CHECK(to_nanos(duration<short, std::milli>::max()) == end_of_time);
+  CHECK(to_nanos(duration<float>(1e30F)) == end_of_time);
   CHECK(to_nanos(duration<double>(std::numeric_limits<double>::quiet_NaN())) == 0);
   CHECK(to_nanos(hours(2'000'000)) == 7'200'000'000'000'000'000);
 }

@@ -1,5 +1,5 @@
-// Tells a blocked thread from a busy one by the processor time that it uses, for systems that do
-// not say which it is.
+// Tells a blocked thread from a busy one, by the processor time that it uses and by what the system
+// says of it.
 #pragma once
 
 #include <blockarc/detail/deadline.hpp>
@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <ctime>
+#include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -32,7 +33,7 @@ inline nanos cpu_time_of([[maybe_unused]] system_thread thread) noexcept {
 #endif
 }
 
-/// Judges one thread from readings of its processor time.
+/// Judges one thread from its processor time alone, for systems that say no more.
 class cpu_meter {
  public:
   /// Windows charges time in ticks of 15.6 ms, so a busy thread is charged at least twice in this.
@@ -59,6 +60,46 @@ class cpu_meter {
  private:
   nanos opened_ = end_of_time;
   nanos used_ = 0;
+};
+
+/// Follows one thread. Asking the system costs a read of /proc, so that is done only for a thread
+/// that is getting little processor time.
+class block_detector {
+ public:
+  /// Forgets the last reading.
+  void reset() noexcept { read_at_ = end_of_time; }
+
+  /// `unknown` if there is no news. `on_task` is for how long the thread has had its task.
+  thread_status examine(system_thread thread, bool was_blocked, nanos on_task, nanos now) noexcept {
+    const nanos used = cpu_time_of(thread);
+    // With nothing to go by, a long task has to be taken for a blocked one.
+    if (used < 0)
+      return on_task > 50 * millisecond ? thread_status::blocked : thread_status::unknown;
+    const nanos gained = used - std::exchange(used_, used);
+    const nanos before = std::exchange(read_at_, now);
+    if (before == end_of_time || gained > (now - before) / 2) {
+      slow_since_ = now;
+      meter_.reset();
+      return before == end_of_time ? thread_status::unknown : thread_status::runnable;
+    }
+    if ((was_blocked && gained == 0) || now - slow_since_ < doubt_) return thread_status::unknown;
+
+    const thread_status told = status_of(thread);
+    if (told == thread_status::unknown) return meter_.judge(used, now);
+    // It was only waiting for a processor, so the next such wait has to be longer to be suspect.
+    constexpr nanos most_doubt = 64 * millisecond;
+    doubt_ = told == thread_status::blocked ? 0 : doubt_ == 0 ? most_doubt / 16 : doubt_ * 2;
+    if (doubt_ > most_doubt) doubt_ = most_doubt;
+    slow_since_ = now;
+    return told;
+  }
+
+ private:
+  nanos read_at_ = end_of_time;
+  nanos used_ = 0;
+  nanos slow_since_ = 0;
+  nanos doubt_ = 0;
+  cpu_meter meter_;
 };
 
 }  // namespace detail

@@ -35,15 +35,25 @@ class parker {
 
   void unpark() noexcept { post().send(); }
 
+  /// Ends a sleep that is under way, with no notice. The parker must outlive the call.
+  void nudge() noexcept {
+    std::uint32_t expected = asleep;
+    if (state_.compare_exchange_strong(expected, empty, std::memory_order_relaxed)) {
+      futex_wake(&state_);
+    }
+  }
+
   [[nodiscard]] bool has_notice() const noexcept {
     return state_.load(std::memory_order_relaxed) == posted;
   }
 
-  /// Takes the notice, sleeping until there is one. False if the deadline came first.
+  /// Takes the notice, sleeping until there is one. False if the deadline or a nudge came first.
   bool park(deadline until = {}) noexcept {
     std::uint32_t expected = empty;
     if (state_.compare_exchange_strong(expected, asleep, std::memory_order_relaxed)) {
-      while (!has_notice() && !until.passed()) futex_wait(state_, asleep, until);
+      while (state_.load(std::memory_order_relaxed) == asleep && !until.passed()) {
+        futex_wait(state_, asleep, until);
+      }
     }
     BLOCKARC_DETAIL_RACE_POINT();
     return state_.exchange(empty, std::memory_order_acquire) == posted;

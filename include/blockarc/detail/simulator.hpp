@@ -25,7 +25,7 @@ enum class wait_kind : unsigned char {
   binding,  // Never throws, since other tasks are using the caller's stack.
 };
 
-/// Other threads reach only post(), under the pool's lock.
+/// Other threads reach only post(), under the lock of dispatch/core/diversion.hpp.
 class simulator {
  public:
   /// Takes a task of a global queue; or, with null, the main queue's turn.
@@ -66,9 +66,26 @@ class simulator {
   ~simulator() = default;
 };
 
+inline bool is_simulated() noexcept { return this_thread().simulated != nullptr; }
+
 inline bool dropping_tasks() noexcept {
   const simulator* simulated = this_thread().simulated;
   return simulated != nullptr && simulated->dropping();
+}
+
+/// Whether a simulator takes the exception that is being handled, which has escaped a task.
+inline bool simulator_takes_exception(bool has_handler) noexcept {
+  return is_simulated() && this_thread().simulated->intercept_exception(has_handler);
+}
+
+/// Lets a simulator choose which of a concurrent queue's tasks goes first.
+inline void allow_reordering(task_list& items) noexcept {
+  if (is_simulated()) this_thread().simulated->shuffle(items);
+}
+
+/// Lets a simulator see a wait for the future of this new std::promise.
+inline void note_promise(void* promise) {
+  if (is_simulated()) this_thread().simulated->adopt_promise(promise);
 }
 
 /// A point at which a real thread could be overtaken.

@@ -57,6 +57,19 @@ inline void nap() noexcept {
 #endif
 }
 
+/// Between tries for a lock. Long pauses let the holder keep the cache line for a run of
+/// operations. A holder that has lost its processor needs a yield, and one of lower priority needs
+/// a sleep.
+inline void back_off(unsigned round) noexcept {
+  if (round < 4) {
+    relax(16U << round);
+  } else if (round < 24) {
+    yield_thread();
+  } else {
+    nap();
+  }
+}
+
 class spin_lock {
  public:
   // The acquire pairs with the release in unlock().
@@ -74,17 +87,9 @@ class spin_lock {
   }
 
  private:
-  // Long pauses let the holder keep the cache line for a run of operations. A holder that has lost
-  // its processor needs a yield, and one of lower priority needs a sleep.
   BLOCKARC_NOINLINE void lock_contended() noexcept {
     for (unsigned round = 0;; ++round) {
-      if (round < 4) {
-        relax(16U << round);
-      } else if (round < 24) {
-        yield_thread();
-      } else {
-        nap();
-      }
+      back_off(round);
       if (!held_.load(std::memory_order_relaxed) &&
           !held_.exchange(true, std::memory_order_acquire)) {
         return;

@@ -68,6 +68,10 @@ struct process_state {
   std::atomic<bool> initial_thread_claimed{false};
   std::uint32_t generation = 1;  // Goes up in a forked child, while that has one thread.
 
+  // detail/thread_start.hpp: the main thread's signal mask, as far as it has been seen.
+  std::atomic<std::uint64_t> known_signals{0};
+  std::atomic<bool> signals_are_mains{false};
+
   spin_lock setup_lock;  // Guards the making of the things below.
   std::atomic<runtime*> dispatch{nullptr};
   std::atomic<io_runtime*> io{nullptr};
@@ -132,11 +136,15 @@ struct thread_state {
   simulator* simulated = nullptr;  // While this thread has a testing::scheduler.
   trial* running_trial = nullptr;  // While it is in testing::explore() or hunt().
   slab* open_slab = nullptr;
-  std::uint32_t slab_size = 0;
+  const void* slab_queue = nullptr;
+  const void* rival_queue = nullptr;
+  std::uint32_t rival_streak = 0;
   std::uint32_t slab_bytes_used = 0;
   std::uint32_t slab_tasks = 0;
   std::uint64_t serial_number = 0;
-  unsigned helping_depth = 0;
+  std::uintptr_t helping_since = 0;  // Where on the stack a wait began to run tasks.
+  unsigned waker_depth = 0;
+  bool is_service = false;  // One of the library's threads that run no task.
   bool initial = false;
 
   // detail/thread_exit.hpp

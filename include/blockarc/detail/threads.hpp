@@ -1,21 +1,17 @@
-// Starting threads, and what the system can tell about them.
+// What the system can tell about a thread.
 #pragma once
 
-#include <blockarc/detail/errors.hpp>
 #include <blockarc/detail/state.hpp>
 
-#include <cerrno>
+#include <cstddef>
 #include <cstdio>
 #include <cstring>
-#include <new>
-#include <system_error>
-#include <thread>
 
 #if BLOCKARC_DETAIL_POSIX
 #include <fcntl.h>
 #include <pthread.h>
 #include <unistd.h>
-#include <csignal>
+#include <ctime>
 #endif
 #ifdef __linux__
 #include <sys/syscall.h>
@@ -42,49 +38,6 @@ __declspec(dllimport) int __stdcall CloseHandle(void*);
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
-
-enum class thread_role : unsigned char {
-  worker,   // Blocks no signal, since a process that a task spawns would inherit the mask.
-  service,  // Runs no task, and blocks every signal.
-};
-
-/// Runs `Main(*argument)` on a new, detached thread. Returns 0 or an errno value.
-template <auto Main, thread_role Role, class T>
-int start_thread(T* argument) noexcept {
-#if BLOCKARC_DETAIL_POSIX
-  const auto entry = [](void* erased) -> void* {
-    sigset_t mask;
-    if (Role == thread_role::worker ? sigemptyset(&mask) == 0 : sigfillset(&mask) == 0) {
-      ::pthread_sigmask(SIG_SETMASK, &mask, nullptr);
-    }
-    Main(*static_cast<T*>(erased));
-    return nullptr;
-  };
-  pthread_t thread{};
-  const int error = ::pthread_create(&thread, nullptr, entry, argument);
-  if (error == 0) ::pthread_detach(thread);
-  return error;
-#else
-  const auto start = [argument] { std::thread([argument] { Main(*argument); }).detach(); };
-#if BLOCKARC_DETAIL_EXCEPTIONS
-  try {
-    start();
-  } catch (const std::bad_alloc&) {
-    return ENOMEM;
-  } catch (const std::system_error&) {
-    return EAGAIN;
-  }
-#else
-  start();
-#endif
-  return 0;
-#endif
-}
-
-[[noreturn]] BLOCKARC_COLD inline void fail_to_start(int error) {
-  if (error == ENOMEM) fail(std::bad_alloc());
-  fail(std::system_error(error, std::generic_category(), "blockarc cannot start a thread"));
-}
 
 #ifdef __linux__
 

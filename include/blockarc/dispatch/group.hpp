@@ -56,7 +56,7 @@ class group {
     if constexpr (detail::is_work_item<F>) {
       destination.push(detail::handle_access::state(f).claim(at, &state));
     } else {
-      auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f), at);
+      auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f), at, &destination);
       item->group = &state;
       state.enter();
       destination.push(item);
@@ -95,6 +95,10 @@ class group {
   bool wait_until(std::chrono::time_point<Clock, Duration> time) const {
     return state_->wait(detail::to_deadline(time));
   }
+
+  /// wait() for fork-join: the caller meanwhile runs this group's tasks that are waiting on global
+  /// queues. So it must hold no lock that they need.
+  void join() const { state_->join(); }
 
   /// Submits `f` to `target` when the group is next empty: at once, if it is now.
   template <detail::task_body F>

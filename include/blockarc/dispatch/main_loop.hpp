@@ -94,11 +94,12 @@ inline std::size_t drain_main() {
 
 /// `waker` is called, on any thread, when the main queue needs a drain_main(): at once if it does
 /// now, and then not again until one has happened. It should only wake the host's loop: it may be
-/// called on the thread that serves timers. Null removes it.
+/// called on the thread that serves timers. Null removes it. On return the former waker is running
+/// on no other thread, so do not call this with a lock that the waker takes.
 inline void set_main_waker(Block<void()> waker) {
   detail::runtime& shared = detail::ensure_runtime();
-  shared.main_waker.exchange(std::move(waker));
-  if (shared.main_frame.queue->backlog() != 0) detail::announce_main_work();
+  shared.main_waker.replace(std::move(waker));
+  shared.main_frame.queue->post_main_turn_anew();
 }
 
 }  // namespace dispatch

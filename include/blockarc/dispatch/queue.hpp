@@ -9,6 +9,7 @@
 
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <future>
 #include <string>
@@ -97,6 +98,18 @@ class queue {
     return {detail::queue_role::concurrent, label, target};
   }
 
+  /// A concurrent queue that runs at most `width` tasks and syncs at once. Tasks that wait for a
+  /// place hold no thread. Throws usage_error unless `width` is positive.
+  template <std::integral Count>
+  [[nodiscard]] static queue limited(std::string_view label, Count width,
+                                     const queue& target = global(priority::normal)) {
+    constexpr std::uint32_t most = detail::queue_state::any_width - 1;
+    if (std::cmp_less(+width, 1))
+      detail::refuse({"queue \"", label, "\" needs a width of at least 1"});
+    return {detail::queue_role::concurrent, label, target,
+            std::cmp_less(+width, most) ? static_cast<std::uint32_t>(width) : most};
+  }
+
   /// The serial queue that the main thread serves, in run_main() or drain_main().
   [[nodiscard]] static queue main() { return queue(*detail::ensure_runtime().main_frame.queue); }
 
@@ -133,9 +146,7 @@ class queue {
     detail::check_not_null(f);
     detail::promised_call<detail::kept_t<F>, detail::task_result_t<F>> call{
         detail::keepable(std::forward<F>(f)), {}};
-    if (detail::simulator* simulated = detail::this_thread().simulated) {
-      simulated->adopt_promise(&call.promise);
-    }
+    detail::note_promise(&call.promise);
     auto result = call.promise.get_future();
     async(std::move(call), at);
     return result;
@@ -244,8 +255,9 @@ class queue {
  private:
   friend detail::handle_access;
 
-  queue(detail::queue_role role, std::string_view label, const queue& target)
-      : state_(new detail::queue_state(role, std::string(label), target.state_)) {
+  queue(detail::queue_role role, std::string_view label, const queue& target,
+        std::uint32_t width = detail::queue_state::any_width)
+      : state_(new detail::queue_state(role, std::string(label), target.state_, 0, width)) {
     BLOCKARC_DIAGNOSE(detail::record_queue_handle(this, *state_);)
   }
 
@@ -258,7 +270,7 @@ class queue {
   void push(F&& f, bool barrier, detail::site at) const {
     detail::queue_state& state = *state_;
     detail::prepare_to_accept(state);
-    auto* item = detail::to_task<detail::task>(std::forward<F>(f), at);
+    auto* item = detail::to_task<detail::task>(std::forward<F>(f), at, &state);
     item->barrier = barrier;
     state.push(item);
   }

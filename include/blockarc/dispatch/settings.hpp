@@ -46,7 +46,7 @@ struct options {
 
 /// Throws usage_error once the pool has started a worker. Under a testing::scheduler, does nothing.
 inline void configure(const options& chosen) {
-  if (detail::this_thread().simulated != nullptr) return;
+  if (detail::is_simulated()) return;
   detail::runtime& shared = detail::ensure_runtime();
   const unsigned limit =
       chosen.max_threads != 0 ? unsigned{chosen.max_threads} : detail::default_max_threads;

@@ -18,11 +18,11 @@ concept is_work_item = std::same_as<std::remove_cvref_t<F>, dispatch::work_item>
 
 /// A callable, or a work item, as a task that is ready to be queued.
 template <class Header, class F>
-Header* to_task(F&& f, site at) {
+Header* to_task(F&& f, site at, [[maybe_unused]] const queue_state* queue = nullptr) {
   if constexpr (is_work_item<F>) {
     return handle_access::state(f).claim(at);
   } else {
-    return detail::make_task<Header>(std::forward<F>(f), at);
+    return detail::make_task<Header>(std::forward<F>(f), at, queue);
   }
 }
 

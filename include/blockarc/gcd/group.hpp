@@ -61,7 +61,7 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
     detail::prepare_to_accept(target);
   });
   const bool barrier = detail::is_barrier_block(block);
-  auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(block), at);
+  auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(block), at, &target);
   item->barrier = barrier;
   item->group = &state;
   detail::note_entry(state, at);

@@ -28,7 +28,7 @@ struct simulation_step {
 
   kind what = kind::resume;
   simulated_wait* wait = nullptr;
-  run_queue::entry posted{};
+  posted_task posted{};
 };
 
 enum class simulation_phase : unsigned char {
@@ -261,9 +261,9 @@ class agenda {
   task_list inbox_[priority_count];
   std::atomic<bool> has_mail_{false};
 
-  std::vector<run_queue::entry> tasks_;  // Of global queues, and turns of concurrent ones.
-  std::vector<run_queue::entry> turns_;  // Those on which a serial queue depends.
-  std::vector<simulated_wait*> waits_;   // The test's, and then the others, oldest first.
+  std::vector<posted_task> tasks_;      // Of global queues, and turns of concurrent ones.
+  std::vector<posted_task> turns_;      // Those on which a serial queue depends.
+  std::vector<simulated_wait*> waits_;  // The test's, and then the others, oldest first.
   bool test_waits_ = false;
   std::vector<simulated_wait*> ready_;  // Scratch space of pick().
   std::uint64_t changes_ = 0;

@@ -1,7 +1,7 @@
 // Every choice that a seed makes. Only integer arithmetic, so it is the same on every platform.
 #pragma once
 
-#include <blockarc/dispatch/core/task.hpp>
+#include <blockarc/dispatch/pool/task.hpp>
 
 #include <cstddef>
 #include <cstdint>

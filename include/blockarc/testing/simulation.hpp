@@ -33,8 +33,7 @@ class simulation final : public simulator {
       refuse({"a testing::scheduler cannot be made inside a task"});
     }
     let_pool_settle();
-    if (!runtime_.workers.simulate(this))
-      refuse({"only one testing::scheduler can live at a time"});
+    if (!runtime_.diverted.set(this)) refuse({"only one testing::scheduler can live at a time"});
     thread.simulated = this;
     thread.on_monitor = pass_monitor;
     former_main_ = runtime_.main_thread.exchange(this_thread_number(), std::memory_order_relaxed);
@@ -61,7 +60,7 @@ class simulation final : public simulator {
       if (BLOCKARC_DETAIL_EXCEPTIONS && each->may_throw) each->verdict = wait_verdict::unwound;
     }
     drive(simulation_phase::dropping, wait_purpose::all_done);
-    runtime_.workers.simulate(nullptr);
+    runtime_.diverted.set(nullptr);
     leave_to_pool();
     stacks_.close();
     this_thread().simulated = nullptr;

@@ -40,7 +40,7 @@ class task_state {
          &thread_state::queued, &thread_state::buried, &thread_state::autoreleased,
          &thread_state::innermost_pool, &thread_state::innermost_frame, &thread_state::running_once,
          &thread_state::innermost_trampoline, &thread_state::serial_number,
-         &thread_state::helping_depth>();
+         &thread_state::helping_since>();
 #ifdef BLOCKARC_DETAIL_ITANIUM_EXCEPTIONS
     const exception_state incoming = exceptions_;
     std::memcpy(&exceptions_, blockarc_exception_globals(), sizeof exceptions_);

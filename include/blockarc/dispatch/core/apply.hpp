@@ -1,6 +1,7 @@
 // apply: the caller works through the indices, and workers join in if they come in time.
 #pragma once
 
+#include <blockarc/detail/bounds.hpp>
 #include <blockarc/dispatch/core/closure_task.hpp>
 #include <blockarc/dispatch/core/sync.hpp>
 
@@ -23,7 +24,39 @@ class apply_job final : public object {
   apply_job(std::size_t count, std::size_t threads, range_body body) noexcept
       : count_(count), threads_(threads), body_(body) {}
 
+  /// Help is optional: without memory or threads for it, the caller does everything.
+  void ask_for_help(queue_state& through) noexcept {
+    attempt(
+        [&] {
+          prepare_to_accept(through);
+          for (std::size_t helper = 1; helper < threads_; ++helper) {
+            auto* request =
+                detail::make_task<member_task>([job = strong<apply_job>(this)] { job->help(); });
+            request->group = this;
+            unanswered_.fetch_add(1, std::memory_order_relaxed);
+            through.push(request);
+          }
+        },
+        [] {});
+  }
+
+  void finish() {
+    work();
+    const bool was_last = leave();
+    // Requests that nobody has taken would pile up, and keep those of later calls waiting.
+    const auto is_ours = [this](const task& item) { return member_task::belongs_to(item, this); };
+    while (unanswered_.load(std::memory_order_relaxed) != 0) {
+      task* request = this_runtime().workers.take_task(is_ours, 0).item;
+      if (request == nullptr) break;
+      request->run(request);
+    }
+    if (!was_last) sleep_on(finished_, {}, wait_kind::binding);
+    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+  }
+
+ private:
   void help() noexcept {
+    unanswered_.fetch_sub(1, std::memory_order_relaxed);
     std::size_t inside = inside_.load(std::memory_order_relaxed);
     do {
       if (inside == 0) return;
@@ -38,18 +71,13 @@ class apply_job final : public object {
     if (leave()) finished_.unpark();
   }
 
-  void finish() {
-    work();
-    if (!leave()) sleep_on(finished_, {}, wait_kind::binding);
-    if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
-  }
-
- private:
-  // Each takes a share of what is left: few claims at first, and small ones to even out the end.
+  // Claims are of one index at first, in case the big ones come first, and again at the end, to
+  // even it out. In between they grow to a sixty-fourth of a thread's share.
   void work() noexcept {
     std::size_t first = next_.load(std::memory_order_relaxed);
     while (first < count_) {
-      const std::size_t last = first + 1 + (count_ - first - 1) / (4 * threads_);
+      const std::size_t room = lesser(lesser(first, count_ - first - 1), count_ / 16);
+      const std::size_t last = first + 1 + room / (4 * threads_);
       if (!next_.compare_exchange_weak(first, last, std::memory_order_relaxed)) continue;
       attempt([&] { body_(first, last); },
               [&] {
@@ -72,38 +100,24 @@ class apply_job final : public object {
   const once_run* const flags_ = this_thread().running_once;
   std::atomic<std::size_t> next_{0};
   std::atomic<std::size_t> inside_{1};  // Threads at work. Nobody joins once it is 0.
+  std::atomic<std::size_t> unanswered_{0};
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;
   parker finished_;
-};
-
-/// Counts as unstarted until it is called, or is destroyed uncalled.
-class help_request {
- public:
-  explicit help_request(strong<apply_job> job) noexcept : job_(std::move(job)) {
-    this_runtime().unstarted_helpers.fetch_add(1, std::memory_order_relaxed);
-  }
-  help_request(help_request&&) noexcept = default;
-  ~help_request() {
-    if (job_) take();
-  }
-
-  void operator()() noexcept { take()->help(); }
-
- private:
-  strong<apply_job> take() noexcept {
-    this_runtime().unstarted_helpers.fetch_sub(1, std::memory_order_relaxed);
-    return std::move(job_);
-  }
-
-  strong<apply_job> job_;
 };
 
 /// The caller is inside the queue.
 inline void apply_in_parallel(std::size_t count, range_body body, std::size_t width) {
   runtime& shared = this_runtime();
   const frame* current = this_thread().innermost_frame;
-  const std::size_t threads = count < width ? count : width;
+  // Under a limited queue each helper needs a place, and so goes through the queue like any task.
+  queue_state* through = last_target(*current).queue;
+  for (const frame* each = current; each != nullptr; each = each->target) {
+    if (each->queue->width() == queue_state::any_width) continue;
+    width = lesser<std::size_t>(width, each->queue->width());
+    through = current->queue;
+  }
+  const std::size_t threads = lesser(count, width);
   if (threads == 1 || serialised(current)) return body(0, count);
 
   // Helpers must know that they keep the main thread waiting.
@@ -111,19 +125,8 @@ inline void apply_in_parallel(std::size_t count, range_body body, std::size_t wi
   if (on_main_thread()) main.emplace(shared.main_frame);
   const frame_scope still_current{*current};
 
-  queue_state& root = *last_target(*current).queue;
   const strong<apply_job> job = make<apply_job>(count, threads, body);
-  // Help is optional: without memory or threads for it, the caller does everything. Nor is it asked
-  // for while many earlier requests lie unanswered, as they do when calls nest.
-  attempt(
-      [&] {
-        prepare_to_accept(root);
-        for (std::size_t helper = 1; helper < threads; ++helper) {
-          if (shared.unstarted_helpers.load(std::memory_order_relaxed) >= 64 * width) break;
-          root.push(detail::make_task<task>(help_request(job)));
-        }
-      },
-      [] {});
+  job->ask_for_help(*through);
   job->finish();
 }
 
@@ -137,7 +140,7 @@ inline void apply(queue_state& queue, std::size_t count, range_body body) {
   }
   sync_call::run(queue, false, [&] {
     if (simulator* simulated = this_thread().simulated) return simulated->apply(count, body);
-    apply_in_parallel(count, body, this_runtime().workers.limits().width);
+    apply_in_parallel(count, body, this_runtime().workers.width());
   });
 }
 

@@ -21,8 +21,7 @@ using callee_t = std::conditional_t<std::is_invocable_v<F&>, F&, F&&>;
 
 /// A callable that a queue can keep and run.
 template <class F>
-concept task_body =
-    std::is_invocable_v<callee_t<kept_t<F>>> && std::is_constructible_v<kept_t<F>, keepable_t<F>>;
+concept task_body = std::is_invocable_v<callee_t<kept_t<F>>> && can_be_kept<F>;
 
 template <class F>
 using task_result_t = std::invoke_result_t<callee_t<kept_t<F>>>;
@@ -61,9 +60,20 @@ void run_reporting(F&& body) noexcept {
   attempt(body, [] { report_exception(this_thread().innermost_frame->queue->label()); });
 }
 
+/// A task that a wait can recognise as its own.
+struct member_task : task {
+  explicit member_task(function body) noexcept : task(body) { is_member = true; }
+
+  static bool belongs_to(const task& item, const object* owner) noexcept {
+    return item.is_member && static_cast<const member_task&>(item).group == owner;
+  }
+
+  object* group = nullptr;  // A group, an apply, or none.
+};
+
 /// A task that goes to its queue later: at a deadline, or when a group empties.
-struct addressed_task : task {
-  using task::task;
+struct addressed_task : member_task {
+  using member_task::member_task;
 
   void deliver() noexcept {
     // Taken out first: the task may be gone before push() returns.
@@ -108,13 +118,12 @@ struct closure_task final : Header {
   BLOCKARC_DIAGNOSE(task_entry entry{static_cast<task*>(this), sizeof(closure_task)};)
 };
 
+/// `queue` is where the task is going straight away, if that is known.
 template <class Header, class F>
-Header* make_task(F&& f, site at = {}) {
+Header* make_task(F&& f, site at = {}, const queue_state* queue = nullptr) {
   detail::check_not_null(f);
   using node = closure_task<Header, kept_t<F>>;
-  // One that may wait for long would keep a whole slab.
-  const auto memory = std::is_same_v<Header, addressed_task> ? task_memory<node>::alone()
-                                                             : task_memory<node>::packed();
+  const auto memory = task_memory<node>::take(queue);
   scope_exit undo{[&] { memory.free(); }};
   auto* made = ::new (memory.address) node(std::in_place, detail::keepable(std::forward<F>(f)));
   undo.dismiss();

@@ -112,13 +112,13 @@ struct blocked_sync {
       const bool first = each == &queue;
       // What this sync already shares, it enters again without waiting; unless that is under a
       // serial target, which the queue may since have left.
-      if (const frame* own = find_frame(frames, *each);
+      if (const frame* own = find_entered(frames, *each);
           own != nullptr && !held->exclusive && !first) {
         if (&other == this && serialised(own)) return each;
         continue;
       }
       if (first && queue.has_admitted(waiter)) continue;
-      if (held->exclusive || each->has_barrier(first ? &waiter : nullptr)) return each;
+      if (held->exclusive || each->waits_for_sharers(first ? &waiter : nullptr)) return each;
     }
     return nullptr;
   }

@@ -1,6 +1,7 @@
 // Which queues a thread is in: a stack of frames, one for each queue that it holds.
 #pragma once
 
+#include <blockarc/detail/stack_room.hpp>
 #include <blockarc/detail/state.hpp>
 
 #include <cstdint>
@@ -20,6 +21,7 @@ struct frame {
   const frame* outer = nullptr;
   bool exclusive = false;
   bool on_behalf = false;  // The frames further out are those of a task that waits for this one.
+  bool sealed = false;     // Nor does this one get any of their rights: it is only on their thread.
   std::uint32_t interruptions = 0;  // The runtime's count when the outermost turn began.
 };
 
@@ -28,7 +30,8 @@ class frame_scope {
  public:
   frame_scope(queue_state* queue, const frame* target, bool exclusive,
               std::uint32_t interruptions = 0) noexcept
-      : frame_{queue, target, this_thread().innermost_frame, exclusive, false, interruptions},
+      : frame_{queue, target,       this_thread().innermost_frame, exclusive, false,
+               false, interruptions},
         saved_(std::exchange(this_thread().innermost_frame, &frame_)) {}
 
   /// Makes a queue that is held already the current one again.
@@ -49,6 +52,31 @@ class frame_scope {
  private:
   frame frame_;
   const frame* saved_;
+};
+
+/// The scope in which a waiting thread runs a task that it is waiting for, as a task of `host`.
+class helping_scope {
+ public:
+  explicit helping_scope(const frame& host) noexcept : host_(host) {
+    host_.get().on_behalf = host_.get().sealed = true;
+    if (outer_start_ == 0) this_thread().helping_since = stack_position();
+  }
+  helping_scope(const helping_scope&) = delete;
+  helping_scope& operator=(const helping_scope&) = delete;
+  ~helping_scope() { this_thread().helping_since = outer_start_; }
+
+  /// Whether the stack has room for one more.
+  static bool fits() noexcept {
+    thread_state& thread = this_thread();
+    return thread.helping_since == 0 ||
+           !is_out_of_room(running_stack(thread), thread.helping_since, stack_position());
+  }
+
+  const frame& host() noexcept { return host_.get(); }
+
+ private:
+  frame_scope host_;
+  const std::uintptr_t outer_start_ = this_thread().helping_since;
 };
 
 /// The once_flags whose function a thread is inside, innermost first. Like its frames, they carry
@@ -73,6 +101,13 @@ class once_scope {
 /// The frame in which `stack` holds `queue`, if it does.
 inline const frame* find_frame(const frame* stack, const queue_state& queue) noexcept {
   while (stack != nullptr && stack->queue != &queue) stack = stack->outer;
+  return stack;
+}
+
+/// The same, if the task on top of `stack` is inside `queue`, and so may enter it again.
+inline const frame* find_entered(const frame* stack, const queue_state& queue) noexcept {
+  while (stack != nullptr && stack->queue != &queue && !stack->sealed) stack = stack->outer;
+  while (stack != nullptr && stack->queue != &queue) stack = stack->target;
   return stack;
 }
 

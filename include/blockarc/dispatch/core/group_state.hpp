@@ -6,7 +6,7 @@
 #pragma once
 
 #include <blockarc/dispatch/core/closure_task.hpp>
-#include <blockarc/dispatch/core/waiting.hpp>
+#include <blockarc/dispatch/core/helping.hpp>
 
 #include <atomic>
 #include <cstdint>
@@ -67,9 +67,29 @@ class group_state : public object {
     bool woken = false;
     {
       const scope_exit give_up{[&] { woken = woken || !withdraw(me, round); }};
-      woken = sleep_on(me.wakeup, until);
+      const auto test = [](const void* group, const task& item) noexcept {
+        return static_cast<const group_state*>(group)->awaits(item);
+      };
+      // A wait with a deadline ends in any case, and so runs nothing.
+      woken = until.never() ? await_tasks(me.wakeup, {test, this}) : sleep_on(me.wakeup, until);
     }
     return woken;
+  }
+
+  void join() {
+    if (empty()) return;
+    check_usable();
+    const strong<group_state> alive = this;
+    const auto is_ours = [this](const task& item) { return member_task::belongs_to(item, this); };
+    // On a stack that is running out it sleeps, and so the recursion goes on in another worker.
+    for (runtime* shared = runtime_if_started(); shared != nullptr && helping_scope::fits();) {
+      // Those that other threads submitted are looked for only among their latest.
+      const posted_task found = shared->workers.take_task(is_ours, 64);
+      if (found.item == nullptr) break;
+      run_while_waiting(found);
+      if (empty()) return;
+    }
+    wait({});
   }
 
   /// Delivers `item` once the count is zero.
@@ -83,6 +103,11 @@ class group_state : public object {
   }
 
  private:
+  /// Whether the count stays above zero until `item` has run.
+  [[nodiscard]] virtual bool awaits(const task& item) const noexcept {
+    return member_task::belongs_to(item, this);
+  }
+
   [[nodiscard]] bool empty() const noexcept { return count_.load(std::memory_order_acquire) == 0; }
 
   /// False if the count is no longer `count`, which is then updated.
@@ -116,7 +141,7 @@ class group_state : public object {
     return false;
   }
 
-  std::atomic<std::uint64_t> count_{0};
+  atomic<std::uint64_t> count_{0};
   fork_stamp stamp_;
   spin_lock lock_;           // Guards the rest.
   std::uint64_t round_ = 0;  // How often the count has reached zero.
@@ -124,14 +149,12 @@ class group_state : public object {
   task_list notifications_;
 };
 
-struct grouped_task : task {
-  using task::task;
+struct grouped_task : member_task {
+  using member_task::member_task;
 
   [[nodiscard]] auto epilogue() const noexcept {
-    return [entered = group] { entered->leave(); };
+    return [entered = static_cast<group_state*>(group)] { entered->leave(); };
   }
-
-  group_state* group = nullptr;
 };
 
 }  // namespace detail

@@ -1,7 +1,7 @@
 // What keeps a queue alive, and what changes its settings. queue_state.hpp has the rules.
 #pragma once
 
-#include <blockarc/dispatch/core/queue_state.hpp>
+#include <blockarc/dispatch/core/queue_turn.hpp>
 
 #include <mutex>
 #include <string>
@@ -33,7 +33,13 @@ inline bool queue_state::drop_pin() noexcept {
 // A loop, since a chain of targets may be long.
 BLOCKARC_NOINLINE inline void queue_state::destroy(queue_state* unused) noexcept {
   do {
-    delete std::exchange(unused, unused->target_);
+    // Its specific values have destructors of the program's, so its turn takes it to a worker.
+    if (unused->specifics_ && this_thread().is_service) {
+      unused->run = [](task* turn) noexcept { destroy(static_cast<queue_state*>(turn)); };
+      unused->kind = task_kind::work;
+      return this_runtime().post(unused, 1);
+    }
+    delete std::exchange(unused, unused->frozen_target());
   } while (unused->drop_pin());
 }
 
@@ -46,11 +52,11 @@ inline void queue_state::drop_handle() noexcept {
   // Acquire-release, so that all use of the handles precedes the freeing.
   if (is_root() || handles_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   if (stamp_.inherited()) return;
-  lock_.lock();
-  pins_.fetch_sub(1, std::memory_order_relaxed);
-  if (handles_.load(std::memory_order_relaxed) == 0) suspensions_ = 0;  // Nobody could resume it.
-  readers_unblocked_ = true;
-  settle_and_unlock();
+  change([&] {
+    pins_.fetch_sub(1, std::memory_order_relaxed);
+    if (handles_.load(std::memory_order_relaxed) == 0) suspensions_ = 0;  // Nobody could resume it.
+    readers_unblocked_ = true;
+  });
 }
 
 inline void queue_state::suspend() {
@@ -58,6 +64,7 @@ inline void queue_state::suspend() {
   check_usable();
   const spin_guard guard{lock_};
   ++suspensions_;
+  keep_turn();
   if (exclusive_ || sharers_ != 0) {
     this_runtime().interruptions.fetch_add(1, std::memory_order_release);
   }
@@ -65,62 +72,64 @@ inline void queue_state::suspend() {
 
 inline void queue_state::resume() {
   check_usable();
-  lock_.lock();
-  if (suspensions_ == 0) {
-    lock_.unlock();
-    refuse({"unbalanced resume of ", describe(*this), ", which is not suspended"});
-  }
-  --suspensions_;
-  readers_unblocked_ = true;
-  settle_and_unlock();
+  bool balanced = false;
+  change([&] {
+    balanced = suspensions_ != 0;
+    if (balanced) --suspensions_;
+    readers_unblocked_ = true;
+  });
+  if (!balanced) refuse({"unbalanced resume of ", describe(*this), ", which is not suspended"});
 }
 
 /// Whether this queue or a target of it is suspended. For reports of cycles.
 inline bool queue_state::is_held_up() noexcept {
   if (stamp_.inherited()) return false;
   const std::lock_guard frozen{this_runtime().graph_lock};
-  for (queue_state* each = this; !each->is_root(); each = each->target_) {
+  for (queue_state* each = this; !each->is_root(); each = each->frozen_target()) {
     const spin_guard guard{each->lock_};
     if (each->suspensions_ != 0) return true;
   }
   return false;
 }
 
-inline void queue_state::set_target(queue_state& target) {
+inline void queue_state::set_target(queue_state& to) {
   if (is_root()) refuse({"cannot retarget ", describe(*this), ": it is a main or global queue"});
   check_usable();
-  target.check_usable();
-  auto* replacement = new spare_turn(*this);
+  to.check_usable();
+  auto* replacement = new spare_turn(*this, to);
   scope_exit discard{[replacement] { delete replacement; }};
   std::unique_lock frozen{this_runtime().graph_lock};
-  for (const queue_state* each = &target; each != nullptr; each = each->target_) {
+  for (const queue_state* each = &to; each != nullptr; each = each->frozen_target()) {
     if (each != this) continue;
     frozen.unlock();
-    refuse({"cannot make ", describe(target), " the target of ", describe(*this),
+    refuse({"cannot make ", describe(to), " the target of ", describe(*this),
             ": that would form a cycle"});
   }
-  if (&target == target_) return;
-  lock_.lock();
-  target.pin();
-  queue_state* former = std::exchange(target_, &target);
-  frozen.unlock();
-  // The turn cannot be fetched back from the former target, so it is disowned, and given a pin.
-  if (std::exchange(scheduled_, false)) {
-    pin();
-    turn_ = replacement;
-    discard.dismiss();
-  }
-  if (exclusive_ || sharers_ != 0) {
-    this_runtime().interruptions.fetch_add(1, std::memory_order_release);
-  }
-  settle_and_unlock();
-  former->unpin();
+  if (&to == frozen_target()) return;
+  queue_state* former = nullptr;
+  change([&] {
+    to.pin();
+    if (keep_turn()) {
+      former = std::exchange(turn_->target, &to);
+    } else {
+      // It cannot be fetched back, so it is disowned. It keeps this queue and that target pinned.
+      pin();
+      turn_ = replacement;
+      has_turn_ = true;
+      discard.dismiss();
+    }
+    frozen.unlock();
+    if (exclusive_ || sharers_ != 0) {
+      this_runtime().interruptions.fetch_add(1, std::memory_order_release);
+    }
+  });
+  if (former != nullptr) former->unpin();
 }
 
 inline queue_state& queue_state::pinned_target() noexcept {
   const spin_guard guard{lock_};
-  target_->pin();
-  return *target_;
+  frozen_target()->pin();
+  return *frozen_target();
 }
 
 /// The object that carries the queue's specific values, made with `create` if there is none yet.
@@ -135,10 +144,11 @@ inline object* queue_state::specifics(id (*create)()) {
 // Work cannot be refused on its way up the chain, so the whole chain is checked on first use.
 BLOCKARC_COLD inline void queue_state::claim_chain() {
   const std::lock_guard frozen{this_runtime().graph_lock};
-  for (queue_state* each = this; each != nullptr; each = each->target_) {
+  for (queue_state* each = this; each != nullptr; each = each->frozen_target()) {
     if (each->stamp_.inherited()) each->stamp_.claim(describe(*each));
   }
-  for (queue_state* each = this; each != nullptr; each = each->target_) each->stamp_.renew();
+  for (queue_state* each = this; each != nullptr; each = each->frozen_target())
+    each->stamp_.renew();
 }
 
 inline void queue_state::lock_for_fork() noexcept { lock_.lock(); }
@@ -148,15 +158,24 @@ inline void queue_state::lock_for_fork() noexcept { lock_.lock(); }
 inline void queue_state::unlock_after_fork(bool in_child) noexcept {
   if (in_child) {
     stamp_.renew();
-    task_list dropped;
-    items_.extract(
-        dropped, [](const task& each) { return each.kind != task_kind::work; },
-        [](const task& /*each*/) { return false; });
+    collect();
+    items_.extract(items_.front(), [](const task& each) { return each.kind != task_kind::work; });
     waiters_ = 0;
-    scheduled_ = false;
+    has_turn_ = false;
+    inbox_.leave_token(turn_);
     exclusive_ = exclusive_ && find_frame(this_thread().innermost_frame, *this) != nullptr;
   }
   lock_.unlock();
+}
+
+/// For a task that has forked, and returns in the child. Takes the lock, which a thread of the
+/// parent may have had, and leaves the queue held with nothing to do.
+BLOCKARC_COLD inline void queue_state::abandon_in_child() noexcept {
+  lock_.unlock();
+  lock_.lock();
+  items_ = {};
+  waiters_ = 0;
+  exclusive_ = true;
 }
 
 /// Keeps a queue alive without being a handle: it does not keep the queue suspended.

@@ -1,14 +1,20 @@
 // The state machine of a queue.
 //
 // A queue is a list of items and a readers-writer lock that admits them in order. A barrier is
-// admitted alone (`exclusive_`); other items together (`sharers_`). On a serial queue every item is
-// a barrier. After any change, the queue settles, by looking at the front of the list:
+// admitted alone (`exclusive_`); other items together (`sharers_`), up to `width_`. On a serial
+// queue every item is a barrier. After any change, the queue settles, by looking at the front:
 //
 //   - nothing, if the queue is suspended or that item cannot be admitted yet;
 //   - a sync's waiter is admitted on the spot, and its thread woken;
-//   - for a task, the queue posts its one turn to its target (`scheduled_`). Whoever runs that turn
-//     holds the target, and admits and runs tasks. Targets end in a global queue, which is the
-//     pool, or in the main queue, whose turn the main thread takes.
+//   - for a task, the queue posts its one turn to its target. Whoever runs that turn holds the
+//     target, and admits and runs tasks. Targets end in a global queue, which is the pool, or in
+//     the main queue, whose turn the main thread takes.
+//
+// Tasks arrive through an inbox, with no lock. The turn is always in one of three places:
+//
+//   LEFT in the inbox, as its token, by a queue with nothing to do; the next submitter posts it
+//   POSTED to the target, or on its way there
+//   KEPT (`has_turn_`), until a holder leaves or the queue is resumed, and it settles again
 //
 // A turn promises nothing: a sync may have run the work meanwhile, and the turn then finds none.
 //
@@ -17,16 +23,16 @@
 // that will post to it. So submitting and running work touch no reference count.
 //
 // `lock_` guards everything that is not atomic or const, and orders each task after those before
-// it. It is never held while that of a target or of the pool is taken, nor while anyone is woken.
+// it. It is never held while that of a target is taken, nor while anything is posted or woken.
 #pragma once
 
 #include <blockarc/arc/recording.hpp>
 #include <blockarc/dispatch/core/runtime.hpp>
+#include <blockarc/dispatch/pool/inbox.hpp>
 
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <mutex>
 #include <string>
 #include <utility>
 
@@ -37,6 +43,14 @@ namespace detail {
 class turn_budget;
 
 enum class queue_role : unsigned char { serial, concurrent, global, main };
+
+/// Says whether a task is one that the caller is waiting for.
+struct task_filter {
+  bool operator()(const task& each) const noexcept { return test(subject, each); }
+
+  bool (*test)(const void* subject, const task& each) noexcept;
+  const void* subject;
+};
 
 /// A sync in a queue's list. It lives on the stack of the thread that waits.
 struct sync_waiter : task {
@@ -51,17 +65,27 @@ struct sync_waiter : task {
   parker wakeup;
 };
 
-class queue_state : private task {
+struct queue_turn : task {
+  queue_turn(function body, queue_state* to) noexcept : task(body, task_kind::turn), target(to) {}
+
+  queue_state*
+      target;  // Pinned; null for a root queue. It does not change while the turn is POSTED.
+};
+
+class queue_state : private queue_turn {
  public:
-  /// Has one handle. `target` is null for a root queue.
-  queue_state(queue_role role, std::string label, queue_state* target,
-              unsigned priority = 0) noexcept
-      : task(run_turn, task_kind::turn),
+  static constexpr std::uint32_t any_width = UINT32_MAX;
+
+  /// Has one handle. `to` is null for a root queue.
+  queue_state(queue_role role, std::string label, queue_state* to, unsigned priority = 0,
+              std::uint32_t width = any_width) noexcept
+      : queue_turn(run_turn, to),
         role_(role),
         priority_(static_cast<unsigned char>(priority)),
-        target_(target),
+        width_(width),
+        inbox_(turn_),
         label_(std::move(label)) {
-    if (target != nullptr) target->pin();
+    if (to != nullptr) to->pin();
   }
 
   ~queue_state() {
@@ -72,14 +96,15 @@ class queue_state : private task {
   [[nodiscard]] const std::string& label() const noexcept { return label_; }
   [[nodiscard]] bool is_root() const noexcept { return role_ >= queue_role::global; }
   [[nodiscard]] unsigned priority() const noexcept { return priority_; }
+  [[nodiscard]] std::uint32_t width() const noexcept { return width_; }
 
   /// Whether a task or a sync with this barrier flag needs the queue to itself.
   [[nodiscard]] bool runs_alone(bool is_barrier) const noexcept {
     return role_ != queue_role::concurrent || is_barrier;
   }
 
-  /// Needs the runtime's graph lock.
-  [[nodiscard]] queue_state* frozen_target() const noexcept { return target_; }
+  /// Needs the queue's lock or the runtime's graph lock.
+  [[nodiscard]] queue_state* frozen_target() const noexcept { return turn_->target; }
 
   /// Throws usage_error in a forked child, if the parent had used this queue or a target of it.
   void check_usable() {
@@ -88,12 +113,17 @@ class queue_state : private task {
     }
   }
 
+  /// Takes no lock. The task may run, and free the queue, before this returns.
   void push(task* item) noexcept {
     BLOCKARC_DIAGNOSE(detail::record_enqueued(item, *this);)
-    if (role_ == queue_role::global) return this_runtime().workers.post(item, priority_);
-    lock_.lock();
-    enlist(item);
-    scheduled_ || exclusive_ ? lock_.unlock() : settle_and_unlock();
+    if (role_ == queue_role::global) return this_runtime().post(item, priority_);
+    if (task* left = inbox_.push(item)) post(static_cast<queue_turn*>(left));
+  }
+
+  [[nodiscard]] std::size_t backlog() noexcept {
+    const spin_guard guard{lock_};
+    collect();
+    return items_.count();
   }
 
   // queue_lifetime.hpp. The caller has some hold on the queue. Root queues are not counted.
@@ -104,7 +134,7 @@ class queue_state : private task {
   void suspend();
   void resume();
   bool is_held_up() noexcept;
-  void set_target(queue_state& target);
+  void set_target(queue_state& to);
   queue_state& pinned_target() noexcept;
   object* specifics(id (*create)() = nullptr);
   void lock_for_fork() noexcept;
@@ -112,158 +142,108 @@ class queue_state : private task {
 
   // queue_turn.hpp
   static bool has_serial_work(task& turn) noexcept;
+  static queue_state* find_runnable(task& turn, task_filter awaited) noexcept;
+  queue_state* find_kept_out(task_filter awaited) noexcept;
   void run_one_for(sync_waiter& waiter, const frame& host) noexcept;
+  void run_one_for(task_filter awaited, const frame& host) noexcept;
   std::size_t take_main_turn(std::size_t limit) noexcept;
+  void post_main_turn_anew() noexcept;
+  [[nodiscard]] bool open_through(const queue_state* host) noexcept;
 
-  [[nodiscard]] std::size_t backlog() noexcept {
-    const spin_guard guard{lock_};
-    return items_.count();
-  }
-
-  /// Enters, if that needs no wait and the target is a global queue. Returns the target's frame.
-  const frame* try_enter_directly(bool alone) noexcept {
-    const spin_guard guard{lock_};
-    if (target_->role_ != queue_role::global || !admit_sync(alone)) {
-      return nullptr;
-    }
-    return &this_runtime().global_frames[target_->priority_];
-  }
-
-  enum class entry : unsigned char { entered, behind_sync, behind_tasks };
-
-  entry try_enter(bool alone) noexcept {
-    const spin_guard guard{lock_};
-    if (admit_sync(alone)) return entry::entered;
-    return exclusive_ && last_entered_by_sync_ ? entry::behind_sync : entry::behind_tasks;
-  }
-
-  /// Enters, or lists `waiter` and returns false. Its notice then comes once it is admitted; that
-  /// of an errand, once it has run.
-  bool enter_or_enlist(sync_waiter& waiter) noexcept {
-    lock_.lock();
-    const bool entered = waiter.kind == task_kind::waiter && admit_sync(waiter.barrier);
-    if (!entered) {
-      if (waiters_++ == 0) progress_.line_formed();
-      enlist(&waiter);
-    }
-    settle_and_unlock();
-    return entered;
-  }
-
-  /// Takes a waiter off the list. False if it has been admitted.
-  bool withdraw(sync_waiter& waiter) noexcept {
-    lock_.lock();
-    const bool listed = !waiter.admitted;
-    if (listed) delisted(*items_.extract_first([&](const task& each) { return &each == &waiter; }));
-    readers_unblocked_ = true;
-    settle_and_unlock();
-    return listed;
-  }
-
-  void leave(bool alone) noexcept {
-    lock_.lock();
-    release(alone);
-    items_.empty() && !unused() ? lock_.unlock() : settle_and_unlock();
-  }
-
-  void mark_away(sync_waiter& waiter) noexcept {
-    const spin_guard guard{lock_};
-    waiter.away = true;
-  }
-
-  /// A waiter that was set aside goes to the front.
-  void mark_back(sync_waiter& waiter) noexcept {
-    lock_.lock();
-    waiter.away = false;
-    if (std::exchange(waiter.set_aside, false)) {
-      task_list later = std::move(items_);
-      ++waiters_;
-      enlist(&waiter);
-      later.prepend(std::move(items_));
-      items_ = std::move(later);
-      readers_unblocked_ = true;
-    }
-    settle_and_unlock();
-  }
-
-  /// Admits a waiting reader ahead of the barriers, unless the queue is suspended.
-  bool admit_early(sync_waiter& waiter) noexcept {
-    {
-      const spin_guard guard{lock_};
-      if (waiter.admitted || !can_admit(false)) return waiter.admitted;
-      admit_waiter(*items_.extract_first([&](const task& each) { return &each == &waiter; }));
-    }
-    waiter.wakeup.unpark();
-    return true;
-  }
-
-  /// Whether a holder that came in through `host` may start another task.
-  [[nodiscard]] bool open_through(const queue_state* host) noexcept {
-    if (stamp_.inherited()) return false;
-    const spin_guard guard{lock_};
-    return suspensions_ == 0 && target_ == host;
-  }
-
-  [[nodiscard]] bool has_admitted(const sync_waiter& waiter) noexcept {
-    const spin_guard guard{lock_};
-    return waiter.admitted;
-  }
-
-  /// Whether `waiter`, or with null a newcomer, has to wait for the sharers to leave.
-  [[nodiscard]] bool has_barrier(const sync_waiter* waiter) noexcept {
-    const spin_guard guard{lock_};
-    if (barriers_ == 0) return false;
-    const task* each = items_.front();
-    while (!each->barrier && each != waiter) each = each->next;
-    return each->barrier;
-  }
-
-  /// Whether `waiter` is held up by a task that only lacks a thread.
-  [[nodiscard]] bool needs_thread_for(const sync_waiter& waiter) noexcept {
-    const spin_guard guard{lock_};
-    return !waiter.admitted && !waiter.set_aside && front_is_runnable();
-  }
-
-  [[nodiscard]] const wait_progress& progress() const noexcept { return progress_; }
+  // queue_entry.hpp
+  enum class entry : unsigned char { entered, behind_holder, behind_syncs, behind_tasks };
+  const frame* try_enter_directly(bool alone) noexcept;
+  entry try_enter(bool alone) noexcept;
+  bool enter_or_enlist(sync_waiter& waiter) noexcept;
+  bool withdraw(sync_waiter& waiter) noexcept;
+  void leave(bool alone) noexcept;
+  void mark_away(sync_waiter& waiter) noexcept;
+  void mark_back(sync_waiter& waiter) noexcept;
+  bool admit_early(sync_waiter& waiter) noexcept;
+  [[nodiscard]] bool has_admitted(const sync_waiter& waiter) noexcept;
+  [[nodiscard]] bool waits_for_sharers(const sync_waiter* waiter) noexcept;
+  [[nodiscard]] bool needs_thread_for(const sync_waiter& waiter) noexcept;
+  [[nodiscard]] bool keeps_work_out() noexcept;
 
  private:
   /// Stands in for the built-in turn, when retargeting has left that one with the old target.
-  struct spare_turn : task {
-    explicit spare_turn(queue_state& owner) noexcept
-        : task(run_turn, task_kind::turn), queue(owner) {
+  struct spare_turn : queue_turn {
+    spare_turn(queue_state& owner, queue_state& to) noexcept
+        : queue_turn(run_turn, &to), queue(owner) {
       spare = true;
     }
     queue_state& queue;
   };
 
-  static void run_turn(task* turn) noexcept;
-  void take_turn(task* turn) noexcept;
-  void run_tasks_and_unlock(const frame* host, turn_budget& budget) noexcept;
+  /// What settling has decided, to be done once the lock is free.
+  struct [[nodiscard]] outcome {
+    void carry_out() const noexcept;
+
+    task* admitted = nullptr;  // Waiters, linked.
+    queue_turn* to_post = nullptr;
+    queue_state* to_free = nullptr;
+  };
+
+  /// Calls `apply` under the lock, and settles. The queue may be gone afterwards.
+  template <class Apply>
+  void change(Apply apply) noexcept {
+    lock_.lock();
+    apply();
+    const outcome then = settle();
+    lock_.unlock();
+    then.carry_out();
+  }
+
+  outcome settle() noexcept;
   task_list admit_waiters() noexcept;
-  static void post_turn(task* turn, bool serial, queue_state* target) noexcept;
+  bool admit_sync(bool alone) noexcept;
+  void admit_waiter(task& waiter) noexcept;
+  static void post(queue_turn* turn) noexcept;
+  static void run_turn(task* turn) noexcept;
   static queue_state& owner_of(task& turn) noexcept;
+  void take_turn(queue_turn* turn) noexcept;
+  void run_tasks(const frame* host, turn_budget& budget) noexcept;
+  queue_state* find_below(task_filter awaited) noexcept;
   void claim_chain();
+  void abandon_in_child() noexcept;
   bool drop_pin() noexcept;
   static void destroy(queue_state* unused) noexcept;
 
-  void enlist(task* item) noexcept {
+  /// Moves what has arrived to the list.
+  void collect() noexcept {
+    if (!inbox_.has_tasks()) return;
+    task_list arrived = inbox_.take();
     if (role_ == queue_role::concurrent) {
-      barriers_ += item->barrier ? 1 : 0;
-      turns_ += item->kind == task_kind::turn ? 1 : 0;
+      for (const task* each = arrived.front(); each != nullptr; each = each->next) listed(*each);
     }
-    items_.push(item);
+    items_.append(std::move(arrived));
   }
 
-  void delisted(const task& item) noexcept {
+  /// The same, if the list has run dry. Leaving the inbox alone until then keeps it in the
+  /// submitter's cache.
+  void refill() noexcept {
+    if (items_.empty()) collect();
+  }
+
+  void listed(const task& item) noexcept { count(item, 1); }
+  void delisted(const task& item) noexcept { count(item, UINT32_MAX); }
+
+  void count(const task& item, std::uint32_t step) noexcept {
     if (role_ == queue_role::concurrent) {
-      barriers_ -= item.barrier ? 1 : 0;
-      turns_ -= item.kind == task_kind::turn ? 1 : 0;
+      barriers_ += item.barrier ? step : 0;
+      turns_ += item.kind == task_kind::turn ? step : 0;
     }
-    if (item.kind >= task_kind::waiter) --waiters_;
+    if (item.kind >= task_kind::waiter) waiters_ += step;
+  }
+
+  /// Whether the turn is KEPT now, which it is unless it was POSTED.
+  bool keep_turn() noexcept {
+    if (!has_turn_) has_turn_ = inbox_.take_token();
+    return has_turn_;
   }
 
   [[nodiscard]] bool can_admit(bool alone) const noexcept {
-    return suspensions_ == 0 && !exclusive_ && (!alone || sharers_ == 0);
+    return suspensions_ == 0 && !exclusive_ && sharers_ < (alone ? 1 : width_);
   }
 
   [[nodiscard]] bool front_is_admissible() const noexcept {
@@ -274,9 +254,10 @@ class queue_state : private task {
     return front_is_admissible() && items_.front()->kind != task_kind::waiter;
   }
 
+  // With no pin and no holder there is nobody left to submit, so the inbox stays as it is.
   [[nodiscard]] bool unused() const noexcept {
-    return pins_.load(std::memory_order_relaxed) == 0 && items_.empty() && !scheduled_ &&
-           !exclusive_ && sharers_ == 0;
+    return pins_.load(std::memory_order_relaxed) == 0 && !exclusive_ && sharers_ == 0 &&
+           items_.empty() && (has_turn_ ? !inbox_.has_tasks() : inbox_.has_token());
   }
 
   void acquire(bool alone) noexcept {
@@ -296,42 +277,22 @@ class queue_state : private task {
     }
   }
 
-  // A reader has to wait only for barriers, not for earlier readers to start.
-  bool admit_sync(bool alone) noexcept {
-    if (!can_admit(alone) || (alone ? !items_.empty() : barriers_ != 0)) return false;
-    acquire(alone);
-    last_entered_by_sync_ = alone;
-    return true;
-  }
-
-  void admit_waiter(task& waiter) noexcept {
-    delisted(waiter);
-    acquire(waiter.barrier);
-    last_entered_by_sync_ = true;
-    static_cast<sync_waiter&>(waiter).admitted = true;
-    progress_.wait_completed();
-  }
-
-  /// Acts on the front of the list. May free the queue.
-  void settle_and_unlock() noexcept;
-
   const queue_role role_;
   const unsigned char priority_;  // Of a global queue.
   spin_lock lock_;
-  bool exclusive_ = false;
-  bool last_entered_by_sync_ = false;
-  bool readers_unblocked_ = false;  // Since the list was last searched for them.
-  bool scheduled_ = false;
+  bool exclusive_ : 1 = false;
+  bool has_turn_ : 1 = false;
+  bool readers_unblocked_ : 1 = false;  // Since the list was last searched for them.
   fork_stamp stamp_;
+  const std::uint32_t width_;
   std::uint32_t sharers_ = 0;
   std::uint32_t suspensions_ = 0;
   std::uint32_t barriers_ = 0;  // In the list of a concurrent queue.
   std::uint32_t turns_ = 0;     // Likewise.
   std::uint32_t waiters_ = 0;   // Waiters and errands in the list.
-  wait_progress progress_;
+  queue_turn* turn_ = this;     // Changed under the graph lock as well, and so is its target.
+  task_inbox inbox_;
   task_list items_;
-  task* turn_ = this;
-  queue_state* target_;  // Pinned. Changed under the graph lock as well.
   std::atomic<std::uint32_t> handles_{1};
   std::atomic<std::uint32_t> pins_{1};  // Goes up without the lock, and down with it.
   id specifics_;

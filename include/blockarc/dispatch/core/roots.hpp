@@ -1,8 +1,8 @@
 // Making the runtime with its main and global queues, and renewing it in a forked child.
 #pragma once
 
+#include <blockarc/detail/processors.hpp>
 #include <blockarc/dispatch/core/queue_lifetime.hpp>
-#include <blockarc/dispatch/core/queue_turn.hpp>
 
 #include <memory>
 #include <new>
@@ -39,14 +39,13 @@ inline void renew_runtime_in_child() noexcept {
   runtime& shared = this_runtime();
   for_each_root([](queue_state& root) { root.unlock_after_fork(true); });
   shared.workers.after_fork();
-  shared.workers.simulate(this_thread().simulated);
+  shared.diverted.after_fork();
   std::construct_at(&shared.steady_timers, clock_kind::steady);
   std::construct_at(&shared.wall_timers, clock_kind::wall);
   std::construct_at(&shared.simulated_timers, clock_kind::simulated);
   std::construct_at(&shared.main_wakeup);
   std::construct_at(&shared.graph_lock);
   shared.blocked_syncs = nullptr;
-  shared.unstarted_helpers.store(0, std::memory_order_relaxed);
   shared.interruptions.fetch_add(1, std::memory_order_relaxed);
   shared.main_waker.after_fork();
   shared.exception_handler.after_fork();
@@ -87,7 +86,8 @@ inline const frame* current_frame() {
 /// To be called before accepting work for `queue`. Throws if it could not be run.
 inline void prepare_to_accept(queue_state& queue) {
   queue.check_usable();
-  if (queue.role() != queue_role::main) this_runtime().workers.ensure_worker();
+  runtime& shared = this_runtime();
+  if (queue.role() != queue_role::main && !shared.diverted.active()) shared.workers.ensure_worker();
 }
 
 }  // namespace detail

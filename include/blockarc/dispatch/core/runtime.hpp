@@ -2,9 +2,13 @@
 #pragma once
 
 #include <blockarc/block/block.hpp>
-#include <blockarc/dispatch/core/monitor.hpp>
+#include <blockarc/dispatch/core/diversion.hpp>
+#include <blockarc/dispatch/core/frame.hpp>
 #include <blockarc/dispatch/core/timers.hpp>
-#include <blockarc/dispatch/core/worker.hpp>
+#include <blockarc/dispatch/core/waker_slot.hpp>
+#include <blockarc/dispatch/pool/monitor.hpp>
+#include <blockarc/dispatch/pool/recruiting.hpp>
+#include <blockarc/dispatch/pool/worker.hpp>
 
 #include <atomic>
 #include <cstdint>
@@ -48,7 +52,14 @@ enum class stop_request : unsigned char { none, after_ready_work, at_once };
 struct runtime {
   runtime(unsigned cpus, bool (*has_serial_work)(task&) noexcept) noexcept
       : processors(cpus),
-        workers({cpus, default_max_threads}, cpus, {global_frames, has_serial_work}) {}
+        workers({cpus, default_max_threads}, cpus,
+                {{global_frames, global_frames + 1, global_frames + 2, global_frames + 3},
+                 has_serial_work}) {}
+
+  /// Submits to a global queue.
+  void post(task* item, unsigned priority) noexcept {
+    if (!diverted.takes(item, priority)) workers.post(item, priority);
+  }
 
   timer_service& timers(clock_kind clock) noexcept {
     if (clock == clock_kind::simulated) return simulated_timers;
@@ -60,6 +71,7 @@ struct runtime {
   std::atomic<std::uint32_t> interruptions{0};
 
   const unsigned processors;
+  diversion diverted;
   frame global_frames[priority_count];
   frame main_frame;
 
@@ -68,12 +80,11 @@ struct runtime {
   timer_service wall_timers{clock_kind::wall};
   timer_service simulated_timers{clock_kind::simulated};
 
-  std::atomic<std::size_t> unstarted_helpers{0};  // Of apply.
   std::atomic<std::uint64_t> threads_numbered{initial_thread_number};
   std::atomic<std::uint64_t> main_thread{initial_thread_number};
   std::atomic<stop_request> main_stop{stop_request::none};
   parker main_wakeup;
-  shared_block<void()> main_waker;
+  waker_slot main_waker;
   shared_block<void(std::exception_ptr, std::string_view)> exception_handler;
 
   // Guards `blocked_syncs`, and keeps every queue's target as it is. Taken before a queue's lock.
@@ -108,8 +119,7 @@ inline bool on_main_thread() noexcept {
 BLOCKARC_COLD inline void report_exception([[maybe_unused]] std::string_view label) noexcept {
 #if BLOCKARC_DETAIL_EXCEPTIONS
   const auto handler = this_runtime().exception_handler.load();
-  simulator* simulated = this_thread().simulated;
-  if (simulated != nullptr && simulated->intercept_exception(static_cast<bool>(handler))) return;
+  if (simulator_takes_exception(static_cast<bool>(handler))) return;
   if (handler) return handler(std::current_exception(), label);
   const auto print = [&](const char* what) {
     std::fprintf(stderr, "blockarc: an exception escaped a task on queue \"%.*s\": %s\n",

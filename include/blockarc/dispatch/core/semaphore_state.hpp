@@ -1,14 +1,15 @@
 // A counting semaphore whose uncontended wait and signal are one atomic operation each.
 //
 // `value_` below zero is the number of threads that are committed to waiting. A signal that finds
-// it so leaves a grant under the lock, and wakes the oldest sleeper. Of the sleepers only the
-// oldest may take a grant, but a thread that has not slept yet may get there first: handing every
-// grant to a sleeper would cost a context switch for each. A sleeper that has been losing for a
-// millisecond reserves the next grant.
+// it so leaves a grant, and the oldest sleeper is woken. Of the sleepers only the oldest may take a
+// grant, but a thread that has not slept yet may get there first: handing every grant to a sleeper
+// would cost a context switch for each. A sleeper that has been losing for a millisecond reserves
+// the next grant.
 //
-// A signal is a release and a wait an acquire; on the slow path the lock does the same.
+// A signal never waits for the lock, whose holder it may have interrupted as a signal handler.
 #pragma once
 
+#include <blockarc/dispatch/core/grant_line.hpp>
 #include <blockarc/dispatch/core/waiting.hpp>
 
 #include <atomic>
@@ -35,6 +36,7 @@ class semaphore_state final : public object {
     return false;
   }
 
+  // The acquire pairs with the release in signal(); on the slow path the grant does the same.
   bool wait(deadline until) {
     allow_overtaking();
     return value_.fetch_sub(1, std::memory_order_acquire) > 0 || wait_for_grant(until);
@@ -50,22 +52,10 @@ class semaphore_state final : public object {
   }
 
  private:
-  // A waiter cannot return without the lock, so the semaphore lives until the unlock here.
   BLOCKARC_NOINLINE void grant() {
     if (stamp_.inherited()) value_.fetch_sub(1, std::memory_order_relaxed);
     stamp_.claim("this semaphore");
-    std::unique_lock lock{lock_};
-    ++grants_;
-    progress_.wait_completed();
-    pass_on(lock);
-  }
-
-  /// Unlocks, and wakes the oldest sleeper if there is a grant for it.
-  void pass_on(std::unique_lock<spin_lock>& lock) noexcept {
-    parker::wakeup wakeup;
-    if (grants_ != 0 && sleepers_.oldest() != nullptr) wakeup = sleepers_.oldest()->wakeup.post();
-    lock.unlock();
-    wakeup.send();
+    line_.grant();
   }
 
   /// Takes back a commitment to wait. False if a signal has already answered it.
@@ -78,8 +68,8 @@ class semaphore_state final : public object {
   }
 
   bool take_spare_grant() noexcept {
-    if (grants_ <= (reserved_ ? 1U : 0U)) return false;
-    --grants_;
+    if (line_.grants() <= (reserved_ ? 1U : 0U)) return false;
+    line_.take_grant();
     return true;
   }
 
@@ -87,28 +77,26 @@ class semaphore_state final : public object {
     if (stamp_.inherited()) value_.fetch_add(1, std::memory_order_relaxed);
     stamp_.claim("this semaphore");
     const strong<semaphore_state> alive = this;  // The caller's handle may go while it sleeps.
-    std::unique_lock lock{lock_};
+    std::unique_lock lock{line_};
     if (take_spare_grant()) return true;
 
     sleeper me;
-    if (sleepers_.oldest() == nullptr) progress_.line_formed();
-    sleepers_.add(me);
+    line_.sleepers.add(me);
     const scope_exit leave_line{[&] {
       if (!lock.owns_lock()) {  // The sleep threw.
         lock.lock();
-        if (!retract() && grants_ != 0) take_back_grant();
+        if (!retract() && line_.grants() != 0) take_back_grant();
       }
-      if (sleepers_.oldest() == &me) reserved_ = false;
-      sleepers_.remove(me);
-      pass_on(lock);
+      if (line_.sleepers.oldest() == &me) reserved_ = false;
+      line_.sleepers.remove(me);
     }};
     for (deadline patience;;) {
       lock.unlock();
-      const bool woken = sleep_on(me.wakeup, until, progress_);
+      const bool woken = sleep_on(me.wakeup, until);
       lock.lock();
-      const bool oldest = sleepers_.oldest() == &me;
-      if (oldest && grants_ != 0) {
-        --grants_;
+      const bool oldest = line_.sleepers.oldest() == &me;
+      if (oldest && line_.grants() != 0) {
+        line_.take_grant();
         return true;
       }
       if (!woken) {
@@ -126,16 +114,13 @@ class semaphore_state final : public object {
 
   /// Turns a grant that nobody will take back into a unit of the value.
   void take_back_grant() noexcept {
-    if (value_.fetch_add(1, std::memory_order_release) >= 0) --grants_;
+    if (value_.fetch_add(1, std::memory_order_release) >= 0) line_.take_grant();
   }
 
-  std::atomic<std::int64_t> value_;
+  atomic<std::int64_t> value_;
   fork_stamp stamp_;
-  spin_lock lock_;  // Guards the rest.
-  bool reserved_ = false;
-  std::size_t grants_ = 0;
-  sleeper_list sleepers_;
-  wait_progress progress_;
+  bool reserved_ = false;  // Guarded by the line.
+  grant_line line_;
 };
 
 }  // namespace detail

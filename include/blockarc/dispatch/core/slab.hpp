@@ -1,7 +1,9 @@
-// Memory for tasks. A thread packs the ones it submits into a slab, which is freed by whoever
-// disposes of the last: one malloc for sixty tasks or more, and neighbours in a queue are
-// neighbours in memory. The price is that one long-pending task keeps its whole slab, so slabs are
-// small unless a backlog is building.
+// Memory for tasks. A thread that keeps submitting to one queue packs those tasks into a slab,
+// which is freed by whoever disposes of the last: one malloc for a hundred tasks, and neighbours in
+// a queue are neighbours in memory.
+//
+// A slab has the tasks of one queue only. They end at about the same time, so a task that waits for
+// long keeps no memory of those that have run. All other tasks are allocated one by one.
 #pragma once
 
 #include <blockarc/detail/cache.hpp>
@@ -12,19 +14,20 @@
 #include <cstdint>
 #include <cstring>
 #include <new>
+#include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct slab {
-  static constexpr std::uint32_t smallest = 2048;
-  static constexpr std::uint32_t largest = 16384;
+  static constexpr std::uint32_t size = 4096;
   static constexpr std::uint32_t first_offset = 16;
   static constexpr std::uint32_t largest_task = 256;
+  static constexpr std::uint32_t streak = 32;  // Of submissions to one queue, that earns it a slab.
 
   // While a slab is open this is more than it can hold, so its thread need not count each task in.
-  std::atomic<std::uint32_t> references{largest};
+  std::atomic<std::uint32_t> references{size};
 
   // Acquire-release, so that all use of the tasks precedes the freeing.
   void release(std::uint32_t count) noexcept {
@@ -34,34 +37,47 @@ struct slab {
 
 inline void close_slab() noexcept {
   thread_state& thread = this_thread();
+  thread.slab_queue = nullptr;
   if (slab* full = std::exchange(thread.open_slab, nullptr)) {
-    full->release(slab::largest - thread.slab_tasks);
+    full->release(slab::size - thread.slab_tasks);
   }
 }
 
 /// False where tasks are to be allocated one by one.
-BLOCKARC_NOINLINE inline bool open_new_slab(thread_state& thread) {
-  std::uint32_t size = slab::smallest;
+BLOCKARC_NOINLINE inline bool open_slab_for(thread_state& thread, const void* queue) {
   if (thread.open_slab == nullptr) {
     static const bool allowed = caches_allowed();
     if (!allowed || thread.exiting) return false;
     at_thread_exit(exit_duty::slab, close_slab);
-  } else {
-    const bool backlog = thread.slab_tasks > 4 && thread.open_slab->references.load(
-                                                      std::memory_order_relaxed) == slab::largest;
-    size = thread.slab_size;
-    if (backlog ? size < slab::largest : size > slab::smallest)
-      size = backlog ? size * 2 : size / 2;
   }
   // A worker's cache probably has these lines. Writing them all now overlaps the misses, which
-  // would otherwise come one at a time, each before the exchange that takes a queue's lock.
-  auto* fresh = ::new (std::memset(::operator new(size), 0, size)) slab;
+  // would otherwise come one at a time, each before the swap that submits a task.
+  auto* fresh = ::new (std::memset(::operator new(slab::size), 0, slab::size)) slab;
   close_slab();
-  thread.slab_size = size;
   thread.open_slab = fresh;
+  thread.slab_queue = queue;
   thread.slab_bytes_used = slab::first_offset;
   thread.slab_tasks = 0;
   return true;
+}
+
+/// The offset of room for a task in the thread's open slab; 0 if it is to be allocated alone.
+inline std::uint32_t slab_room(const void* queue, std::uint32_t size, std::uint32_t alignment) {
+  thread_state& thread = this_thread();
+  std::uint32_t offset = (thread.slab_bytes_used + alignment - 1) & ~(alignment - 1);
+  if (queue != thread.slab_queue) {
+    if (std::exchange(thread.rival_queue, queue) != queue) thread.rival_streak = 0;
+    if (++thread.rival_streak != slab::streak) return 0;
+    offset = slab::size;
+  }
+  if (offset + size > slab::size) [[unlikely]] {
+    if (!open_slab_for(thread, queue)) return 0;
+    offset = slab::first_offset;
+  }
+  thread.rival_streak = 0;
+  thread.slab_bytes_used = offset + size;
+  ++thread.slab_tasks;
+  return offset;
 }
 
 /// Room for one `T`.
@@ -70,47 +86,27 @@ struct task_memory {
   void* address;
   std::uint16_t slab_offset;  // 0 outside a slab.
 
-  static task_memory alone() {
-    if constexpr (alignof(T) > plain_alignment) {
-      return {::operator new(sizeof(T), std::align_val_t{alignof(T)}), 0};
-    } else {
-      return {::operator new(sizeof(T)), 0};
-    }
-  }
-
-  static task_memory packed() {
-    if constexpr (sizeof(T) > slab::largest_task || alignof(T) > plain_alignment) {
-      return alone();
-    } else {
-      constexpr auto size = static_cast<std::uint32_t>(sizeof(T));
-      constexpr auto slack = static_cast<std::uint32_t>(alignof(T) - 1);
-      thread_state& thread = this_thread();
-      std::uint32_t offset = (thread.slab_bytes_used + slack) & ~slack;
-      if (thread.open_slab == nullptr || offset + size > thread.slab_size) [[unlikely]] {
-        if (!open_new_slab(thread)) return alone();
-        offset = slab::first_offset;
+  /// `queue` is where the task is going straight away, or null.
+  static task_memory take([[maybe_unused]] const void* queue) {
+    if constexpr (sizeof(T) <= slab::largest_task && alignof(T) <= plain_alignment) {
+      if (const std::uint32_t offset =
+              queue != nullptr ? slab_room(queue, sizeof(T), alignof(T)) : 0) {
+        return {reinterpret_cast<char*>(this_thread().open_slab) + offset,
+                static_cast<std::uint16_t>(offset)};
       }
-      thread.slab_bytes_used = offset + size;
-      ++thread.slab_tasks;
-      return {reinterpret_cast<char*>(thread.open_slab) + offset,
-              static_cast<std::uint16_t>(offset)};
     }
+    return {allocate<sizeof(T), alignof(T)>(), 0};
   }
 
   void free() const noexcept {
-    if (slab_offset != 0) {
-      auto* home = pointer_at<slab>(address_of(address) - slab_offset);
-      thread_state& thread = this_thread();
-      // A task that never left this thread is simply not counted in.
-      if (home == thread.open_slab) {
-        --thread.slab_tasks;
-      } else {
-        home->release(1);
-      }
-    } else if constexpr (alignof(T) > plain_alignment) {
-      ::operator delete(address, std::align_val_t{alignof(T)});
+    if (slab_offset == 0) return deallocate(address, class_for(sizeof(T), alignof(T)));
+    auto* home = pointer_at<slab>(address_of(address) - slab_offset);
+    thread_state& thread = this_thread();
+    // A task that never left this thread is simply not counted in.
+    if (home == thread.open_slab) {
+      --thread.slab_tasks;
     } else {
-      ::operator delete(address);
+      home->release(1);
     }
   }
 };

@@ -3,9 +3,8 @@
 // If a queue is suspended or retargeted while the caller waits further up, it lets go of them all
 // and starts again.
 //
-// A caller that has to wait runs the earlier tasks of that queue itself, where no other thread
-// would: if the pool cannot grow; if it already shares a target, where a barrier could keep the
-// queue's turn out; or if it is a worker, which saves the pool replacing it.
+// A caller that has to wait runs the earlier tasks of that queue itself only where no other thread
+// could: if none can be had, or if it already shares a target that keeps the queue's turn out.
 #pragma once
 
 #include <blockarc/arc/autorelease_pool.hpp>
@@ -37,10 +36,13 @@ class sync_call {
     allow_overtaking();
   }
 
- private:
-  // Helping nests on the stack, so a worker does it by choice only this deep.
-  static constexpr unsigned max_helping_depth = 16;
+  /// Enters the targets of `queue`, as its turn would, and calls `body(host)` to run a task of it.
+  /// Nothing is called if a target is suspended or retargeted meanwhile.
+  static void stand_in_for_turn(queue_state& queue, function_ref<const frame&> body) {
+    sync_call(queue, [] {}).enter_targets(queue, body, nullptr);
+  }
 
+ private:
   /// A queue that has been entered, and the target that it had then.
   struct step {
     queue_state& queue;
@@ -57,8 +59,8 @@ class sync_call {
   sync_call(const queue_state& wanted, function_ref<> body) noexcept
       : wanted_(wanted), body_(body), origin_(this_thread().innermost_frame) {}
 
-  sync_call(const sync_call& outer, function_ref<> body, const helped_wait& helped) noexcept
-      : wanted_(outer.wanted_), body_(body), origin_(outer.origin_), helped_(&helped) {}
+  sync_call(const sync_call& outer, function_ref<> body, const helped_wait* helped) noexcept
+      : wanted_(outer.wanted_), body_(body), origin_(outer.origin_), helped_(helped) {}
 
   [[nodiscard]] bool obsolete() const noexcept {
     for (const step* each = steps_; each != nullptr; each = each->below) {
@@ -72,7 +74,12 @@ class sync_call {
       return arrive(this_runtime().global_frames[queue.priority()]);
     }
     const bool alone = queue.runs_alone(barrier);
-    if (const frame* held = held_by_caller(queue)) return reenter(*held, alone);
+    if (const frame* held = held_by_caller(queue)) {
+      if (alone || held->exclusive) refuse_self_sync(wanted_, queue, origin_);
+      // Otherwise it is shared by a wait that is running the caller, who has to queue like anyone.
+      if (const frame* own = find_entered(this_thread().innermost_frame, queue))
+        return reenter(*own);
+    }
     if (queue.role() == queue_role::main) return send_errand(queue);
     if (!acquire(queue, alone)) return;
     const scope_exit leave{[&] { queue.leave(alone); }};
@@ -92,9 +99,8 @@ class sync_call {
 
   // A shared queue can be entered again at once. But if it has a serial target, that is only for
   // the one task that runs there, and not for another queue to come in through.
-  void reenter(const frame& held, bool alone) {
-    if (alone || held.exclusive) refuse_self_sync(wanted_, *held.queue, origin_);
-    // Shared by a sync that is still on its way up, and is running the caller meanwhile.
+  void reenter(const frame& held) {
+    // Shared by a sync that is still on its way up, and whose targets have been changed since.
     if (!last_target(held).queue->is_root()) return enter_target_of(*held.queue, false);
     if (held.queue != &wanted_ || !is_own(held)) {
       for (const frame* each = &held; each != nullptr; each = each->target) {
@@ -112,16 +118,30 @@ class sync_call {
     body_();
   }
 
+  // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
+  // never ends while callers keep joining it. So a caller first spins, and gives a line that is
+  // moving a little time to dissolve. It does not yield, which on a busy processor takes far
+  // longer.
+  static bool barge(queue_state& queue, bool alone) noexcept {
+    using entry = queue_state::entry;
+    deadline give_up;
+    for (unsigned round = 0;; ++round) {
+      const entry outcome = queue.try_enter(alone);
+      if (outcome == entry::entered) return true;
+      if (outcome == entry::behind_tasks || is_simulated()) return false;
+      if (round < 4) {
+        relax(16U << round);
+        continue;
+      }
+      if (give_up.never()) give_up = deadline::in(millisecond / 3);
+      if (outcome != entry::behind_syncs || give_up.passed()) return false;
+      nap();
+    }
+  }
+
   /// False if the call has become obsolete.
   bool acquire(queue_state& queue, bool alone) {
-    // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
-    // never ends while callers keep joining it. So behind another sync, first try for a while.
-    for (unsigned round = 0; round < 24; ++round) {
-      const queue_state::entry outcome = queue.try_enter(alone);
-      if (outcome == queue_state::entry::entered) return true;
-      if (outcome == queue_state::entry::behind_tasks) break;
-      round < 3 ? relax(32U << round) : yield_thread();
-    }
+    if (barge(queue, alone)) return true;
     sync_waiter waiter;
     waiter.barrier = alone;
     if (queue.enter_or_enlist(waiter)) return true;
@@ -138,54 +158,46 @@ class sync_call {
   // Wakes ever less often to look again: the pool may have run out of threads meanwhile, or a new
   // barrier or target may have closed a cycle.
   bool wait(queue_state& queue, sync_waiter& waiter) {
-    for (nanos pause = millisecond;; pause = pause < 200 * millisecond ? pause * 2 : pause) {
-      while (should_help(queue, waiter, pause > millisecond)) help(queue, waiter);
+    thread_shortage shortage{2 * millisecond};
+    for (nanos pause = millisecond;; pause = longer(pause)) {
+      while (must_help(queue, waiter, shortage)) help(queue, waiter);
       if (notice_comes_soon(waiter.wakeup) && waiter.wakeup.park()) return true;
       if (obsolete()) return false;
       blocked_sync listed{queue, waiter, origin_};
       listed.enlist(wanted_);
-      if (sleep_on(waiter.wakeup, deadline::in(pause), queue.progress(), wait_kind::polling)) {
-        return true;
-      }
+      if (sleep_on(waiter.wakeup, deadline::in(pause), wait_kind::polling)) return true;
     }
   }
 
-  bool should_help(queue_state& queue, const sync_waiter& waiter, bool has_waited) const {
+  static bool must_help(queue_state& queue, const sync_waiter& waiter, thread_shortage& shortage) {
     if (queue.is_root() || !queue.needs_thread_for(waiter)) return false;
-    const thread_state& thread = this_thread();
-    runtime& shared = this_runtime();
-    bool simple = steps_ == nullptr && helped_ == nullptr;
     {
-      const std::lock_guard frozen{shared.graph_lock};
-      const queue_state* each = queue.frozen_target();
+      const std::lock_guard frozen{this_runtime().graph_lock};
+      queue_state* each = queue.frozen_target();
       for (; !each->is_root(); each = each->frozen_target()) {
-        const frame* held = find_frame(thread.innermost_frame, *each);
-        if (held != nullptr) return !serialised(held);
-        simple = false;
+        const frame* held = find_frame(this_thread().innermost_frame, *each);
+        if (held == nullptr) continue;
+        if (serialised(held)) return false;
+        if (each->keeps_work_out()) return true;
       }
       if (each->role() == queue_role::main) return false;
     }
-    const bool is_worker = thread.as_worker != nullptr;
-    if (is_worker && simple && thread.helping_depth < max_helping_depth) return true;
-    return (has_waited || is_worker) && shared.workers.exhausted();
+    return shortage.is_hopeless();
   }
 
-  /// Enters the targets of `queue`, as its turn would, and runs one task.
   void help(queue_state& queue, sync_waiter& waiter) const {
     const queue_pin alive{queue};
     queue.mark_away(waiter);
     const scope_exit back{[&] { queue.mark_back(waiter); }};
-    const queue_pin target{adopt, queue.pinned_target()};
-    const auto run_one = [&] {
-      thread_state& thread = this_thread();
-      ++thread.helping_depth;
-      frame_scope host{*thread.innermost_frame};
-      host.get().on_behalf = true;
-      queue.run_one_for(waiter, host.get());
-      --thread.helping_depth;
-    };
     const helped_wait helped{queue, waiter};
-    sync_call(*this, run_one, helped).enter(*target, false);
+    enter_targets(queue, [&](const frame& host) { queue.run_one_for(waiter, host); }, &helped);
+  }
+
+  void enter_targets(queue_state& queue, function_ref<const frame&> body,
+                     const helped_wait* helped) const {
+    const queue_pin target{adopt, queue.pinned_target()};
+    const auto inside = [&] { body(helping_scope(*this_thread().innermost_frame).host()); };
+    sync_call(*this, inside, helped).enter(*target, false);
   }
 
   /// The rest of the call, for the main thread to make with the caller's frames and pool.
@@ -280,7 +292,7 @@ template <class F>
 std::invoke_result_t<F> sync(queue_state& queue, bool barrier, F&& f) {
   queue.check_usable();
   const bool alone = queue.runs_alone(barrier);
-  const bool indirect = queue.is_root() || this_thread().simulated != nullptr;
+  const bool indirect = queue.is_root() || is_simulated();
   const frame* root = indirect ? nullptr : queue.try_enter_directly(alone);
   if (root == nullptr) [[unlikely]] {
     return detail::sync_slowly(queue, barrier, std::forward<F>(f));

@@ -10,7 +10,7 @@
 
 #include <blockarc/detail/parker.hpp>
 #include <blockarc/detail/spin_lock.hpp>
-#include <blockarc/detail/threads.hpp>
+#include <blockarc/detail/thread_start.hpp>
 
 #include <atomic>
 #include <cstdint>
@@ -97,7 +97,7 @@ class timer_service {
     if (started_.load(std::memory_order_relaxed)) return;
     std::unique_lock lock{lock_};
     if (started_.load(std::memory_order_relaxed)) return;
-    const int error = start_thread<&serve, thread_role::service>(this);
+    const int error = start_thread<&serve, thread_role::clock>(this);
     started_.store(error == 0, std::memory_order_relaxed);
     lock.unlock();
     if (error != 0) fail_to_start(error);

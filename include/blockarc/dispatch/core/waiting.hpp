@@ -3,6 +3,7 @@
 
 #include <blockarc/dispatch/core/runtime.hpp>
 
+#include <cstdint>
 #include <utility>
 
 namespace blockarc {
@@ -28,66 +29,50 @@ inline bool notice_comes_soon(const parker& wakeup) noexcept {
 
 /// parker::park(), during which the pool may put another worker in this one's place. In a
 /// simulation it may throw, whether or not the notice has come.
-inline bool sleep_on(parker& wakeup, deadline until, const wait_progress& line,
-                     wait_kind kind = wait_kind::plain) {
+inline bool sleep_on(parker& wakeup, deadline until = {}, wait_kind kind = wait_kind::plain) {
   if (simulator* simulated = this_thread().simulated) [[unlikely]] {
     return simulated->sleep(wakeup, until, kind);
   }
   worker* me = this_thread().as_worker;
   if (until.passed() || notice_comes_soon(wakeup) || me == nullptr) return wakeup.park(until);
-  me->owner->begin_wait(*me, line);
+  me->owner.begin_wait(*me);
   const bool woken = wakeup.park(until);
-  me->owner->end_wait(*me);
+  me->owner.end_wait(*me);
   return woken;
 }
 
-/// For a wait that has no line to share.
-inline bool sleep_on(parker& wakeup, deadline until = {}, wait_kind kind = wait_kind::plain) {
-  wait_progress line;
-  line.line_formed();
-  return sleep_on(wakeup, until, line, kind);
+/// The next pause of a wait that wakes, ever less often, to look around.
+constexpr nanos longer(nanos pause) noexcept {
+  return pause < 200 * millisecond ? pause * 2 : pause;
 }
 
-/// A thread in a sleeper_list. It lives on that thread's stack.
-struct sleeper {
-  sleeper* next = nullptr;
-  sleeper* previous = nullptr;
-  parker wakeup;
-};
-
-/// Oldest first. Its owner's lock guards it.
-class sleeper_list {
+/// Tells a wait whether its work will get a thread only if the wait runs that work itself.
+class thread_shortage {
  public:
-  [[nodiscard]] sleeper* oldest() const noexcept { return first_; }
+  /// A thread that is not a worker keeps none from the pool, so it first gives the workers
+  /// `patience` to finish some task.
+  explicit thread_shortage(nanos patience) noexcept : patience_(patience) {}
 
-  /// Takes linear time.
-  [[nodiscard]] bool contains(const sleeper& sought) const noexcept {
-    const sleeper* each = first_;
-    while (each != nullptr && each != &sought) each = each->next;
-    return each != nullptr;
+  bool is_hopeless() noexcept {
+    pool& workers = this_runtime().workers;
+    const bool was_suspected = std::exchange(suspected_, workers.exhausted());
+    if (!suspected_) return false;
+    if (this_thread().as_worker != nullptr || this_thread().helping_since != 0) return true;
+    const std::uint32_t progress = workers.progress();
+    if (std::exchange(progress_, progress) != progress || !was_suspected) {
+      give_up_ = deadline::in(patience_);
+    }
+    return give_up_.passed();
   }
 
-  void add(sleeper& added) noexcept {
-    added.next = nullptr;
-    added.previous = last_;
-    (last_ != nullptr ? last_->next : first_) = &added;
-    last_ = &added;
-  }
-
-  void remove(sleeper& removed) noexcept {
-    (removed.previous != nullptr ? removed.previous->next : first_) = removed.next;
-    (removed.next != nullptr ? removed.next->previous : last_) = removed.previous;
-  }
-
-  /// For a list that has been taken from its owner, so that no lock is held.
-  void wake_all() const noexcept {
-    // The link is read first: a sleeper may be gone as soon as it has its notice.
-    for (sleeper* each = first_; each != nullptr;) std::exchange(each, each->next)->wakeup.unpark();
-  }
+  /// Whether to ask again after a while.
+  [[nodiscard]] bool is_suspected() const noexcept { return suspected_; }
 
  private:
-  sleeper* first_ = nullptr;
-  sleeper* last_ = nullptr;
+  const nanos patience_;
+  bool suspected_ = false;
+  std::uint32_t progress_ = 0;
+  deadline give_up_;
 };
 
 }  // namespace detail

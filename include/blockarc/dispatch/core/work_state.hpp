@@ -24,10 +24,10 @@ class work_state final : public group_state, addressed_task, timer_entry {
     enter();
   }
 
-  /// Counts as the one submission, and gives the task to submit. The item leaves `group`, if there
+  /// Counts as the one submission, and gives the task to submit. The item leaves `outer`, if there
   /// is one, when it finishes. Throws usage_error the second time.
-  addressed_task* claim(site at, group_state* group = nullptr) {
-    mark_submitted(group);
+  addressed_task* claim(site at, group_state* outer = nullptr) {
+    mark_submitted(outer);
     note_submission(this, at);
     retain_object(this);
     return this;
@@ -100,12 +100,16 @@ class work_state final : public group_state, addressed_task, timer_entry {
   }
 
  private:
-  void mark_submitted(group_state* group) {
+  [[nodiscard]] bool awaits(const task& item) const noexcept override { return &item == this; }
+
+  void mark_submitted(group_state* outer) {
     check_usable();
     {
       const spin_guard guard{lock_};
       if (!std::exchange(submitted_, true)) {
-        if (group != nullptr && pending_) (group_ = group)->enter();
+        if (outer == nullptr || !pending_) return;
+        group = outer;
+        outer->enter();
         return;
       }
     }
@@ -119,7 +123,7 @@ class work_state final : public group_state, addressed_task, timer_entry {
   }
 
   void finish() noexcept {
-    group_state* outer = group_;
+    auto* outer = static_cast<group_state*>(group);
     leave();
     if (outer != nullptr) outer->leave();
   }
@@ -155,7 +159,6 @@ class work_state final : public group_state, addressed_task, timer_entry {
   spin_lock lock_;  // Guards the rest. Taken before a timer's lock.
   bool pending_ = true;
   bool submitted_ = false;
-  group_state* group_ = nullptr;
   timer_service* timers_ = nullptr;
 };
 

@@ -54,7 +54,7 @@ inline queue_state& root_queue(dispatch::priority level = dispatch::priority::no
 template <class F>
 void post_to(queue_state& queue, F&& f, bool barrier = false, site at = {}) {
   or_abort([&] { prepare_to_accept(queue); });
-  task* item = detail::make_task<task>(std::forward<F>(f), at);
+  task* item = detail::make_task<task>(std::forward<F>(f), at, &queue);
   item->barrier = barrier;
   queue.push(item);
 }

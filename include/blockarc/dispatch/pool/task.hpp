@@ -11,6 +11,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+inline constexpr unsigned priority_count = 4;  // 0 is the highest.
+
 enum class task_kind : unsigned char {
   work,
   turn,    // Runs the tasks of a queue, on that queue's target.
@@ -27,11 +29,19 @@ struct task {
   task& operator=(const task&) = delete;
 
   task* next = nullptr;
+  task* previous = nullptr;  // Meaningless at the front of a list.
   function run;
   std::uint16_t slab_offset = 0;
   task_kind kind;
   bool barrier = false;
-  bool spare = false;  // Of a turn: not the one that is built into its queue.
+  bool is_member = false;  // It is a member_task.
+  bool spare = false;      // Of a turn: not the one that is built into its queue.
+};
+
+/// A task of a global queue.
+struct posted_task {
+  task* item = nullptr;
+  unsigned priority = 0;
 };
 
 /// First in, first out.
@@ -48,6 +58,10 @@ class task_list {
 
   [[nodiscard]] bool empty() const noexcept { return first_ == nullptr; }
   [[nodiscard]] task* front() const noexcept { return first_; }
+  [[nodiscard]] task* back() const noexcept { return empty() ? nullptr : last_; }
+  [[nodiscard]] task* before(const task* item) const noexcept {
+    return item == first_ ? nullptr : item->previous;
+  }
 
   /// Takes linear time.
   [[nodiscard]] std::size_t count() const noexcept {
@@ -58,42 +72,68 @@ class task_list {
 
   void push(task* item) noexcept {
     item->next = nullptr;
+    item->previous = last_;
     (empty() ? first_ : last_->next) = item;
     last_ = item;
   }
 
+  void push_front(task* item) noexcept {
+    (empty() ? last_ : first_->previous) = item;
+    item->next = std::exchange(first_, item);
+  }
+
   task* pop() noexcept { return std::exchange(first_, first_->next); }
+
+  void remove(task* item) noexcept {
+    task* earlier = before(item);
+    (earlier != nullptr ? earlier->next : first_) = item->next;
+    (item->next != nullptr ? item->next->previous : last_) = earlier;
+  }
 
   void prepend(task_list&& earlier) noexcept {
     if (earlier.empty()) return;
-    if (empty()) last_ = earlier.last_;
+    (empty() ? last_ : first_->previous) = earlier.last_;
     earlier.last_->next = first_;
     first_ = std::exchange(earlier.first_, nullptr);
   }
 
-  /// Moves the tasks that match to `out`, looking no further than the first at which `stop` holds.
-  template <class Match, class Stop>
-  void extract(task_list& out, Match match, Stop stop) noexcept {
-    task* previous = nullptr;
-    for (task* each = first_; each != nullptr && !stop(*each);) {
-      task* after = each->next;
-      if (match(*each)) {
-        (previous != nullptr ? previous->next : first_) = after;
-        if (after == nullptr) last_ = previous;
-        out.push(each);
-      } else {
-        previous = each;
-      }
-      each = after;
-    }
+  void append(task_list&& later) noexcept {
+    later.prepend(std::move(*this));
+    *this = std::move(later);
   }
 
-  /// Removes and returns the first task that matches, if any.
+  /// Removes the tasks that match, from `from` up to the first at which `stop` holds.
+  template <class Match, class Stop>
+  task_list extract(task* from, Match match, Stop stop) noexcept {
+    task_list found;
+    while (from != nullptr && !stop(*from)) {
+      task* each = std::exchange(from, from->next);
+      if (!match(*each)) continue;
+      remove(each);
+      found.push(each);
+    }
+    return found;
+  }
+
+  template <class Match>
+  task_list extract(task* from, Match match) noexcept {
+    return extract(from, match, [](const task& /*each*/) { return false; });
+  }
+
+  /// The first task that matches, if any.
+  template <class Match>
+  task* find(Match match) const noexcept {
+    task* each = first_;
+    while (each != nullptr && !match(*each)) each = each->next;
+    return each;
+  }
+
+  /// The same, and removes it.
   template <class Match>
   task* extract_first(Match match) noexcept {
-    task_list found;
-    extract(found, match, [&](const task& /*each*/) { return !found.empty(); });
-    return found.front();
+    task* found = find(match);
+    if (found != nullptr) remove(found);
+    return found;
   }
 
  private:

@@ -1,0 +1,86 @@
+// Waiting for tasks, as a group or a work item does. Like a sync, such a wait runs them itself only
+// where no other thread could: if none can be had, or if it shares a queue that keeps them out.
+#pragma once
+
+#include <blockarc/dispatch/core/sync.hpp>
+
+#include <cstdint>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+inline void run_while_waiting(posted_task found) noexcept {
+  const helping_scope scope{this_runtime().global_frames[found.priority]};
+  found.item->run(found.item);
+  if (worker* me = this_thread().as_worker) me->count_task();
+}
+
+/// Runs one task of `pinned` towards those that are `awaited`. False if it is null.
+inline bool run_task_of(queue_state* pinned, task_filter awaited) {
+  if (pinned == nullptr) return false;
+  const queue_pin queue{adopt, *pinned};
+  sync_call::stand_in_for_turn(*queue,
+                               [&](const frame& host) { queue->run_one_for(awaited, host); });
+  return true;
+}
+
+/// False if nothing that is `awaited` is waiting for a thread.
+inline bool run_unstaffed_task(task_filter awaited) {
+  pool& workers = this_runtime().workers;
+  if (const posted_task found = workers.take_task(awaited, SIZE_MAX); found.item != nullptr) {
+    run_while_waiting(found);
+    return true;
+  }
+  queue_state* queue = nullptr;
+  workers.find_turn(
+      [&](task& turn) { return (queue = queue_state::find_runnable(turn, awaited)) != nullptr; });
+  return run_task_of(queue, awaited);
+}
+
+/// The innermost frame from `stack` on in which a concurrent queue is shared with other threads.
+inline const frame* next_shared(const frame* stack) noexcept {
+  while (stack != nullptr &&
+         (stack->queue->role() != queue_role::concurrent || serialised(stack))) {
+    stack = stack->outer;
+  }
+  return stack;
+}
+
+/// False if nothing that is `awaited` is kept out of a queue that the caller shares.
+inline bool run_kept_out_task(task_filter awaited) {
+  for (const frame* each = next_shared(this_thread().innermost_frame); each != nullptr;
+       each = next_shared(each->outer)) {
+    // Whatever keeps work out of a queue's target keeps it out of the queue.
+    for (const frame* above = each; above->target != nullptr; above = above->target) {
+      if (!above->queue->keeps_work_out()) continue;
+      if (run_task_of(each->queue->find_kept_out(awaited), awaited)) return true;
+    }
+  }
+  return false;
+}
+
+/// sleep_on() with no deadline, for a notice that comes once the `awaited` tasks have run.
+inline bool await_tasks(parker& wakeup, task_filter awaited) {
+  runtime* shared = runtime_if_started();
+  if (shared == nullptr) return sleep_on(wakeup);
+  const auto may_help = [&] { return !wakeup.has_notice() && helping_scope::fits(); };
+  if (is_simulated()) {  // Where there is always another thread.
+    while (may_help() && run_kept_out_task(awaited)) continue;
+    return sleep_on(wakeup);
+  }
+  const pool::exhaustion_watch watch{shared->workers, wakeup};
+  thread_shortage shortage{250 * millisecond};
+  for (nanos pause = millisecond;; pause = longer(pause)) {
+    while (may_help() && (run_kept_out_task(awaited) ||
+                          (shortage.is_hopeless() && run_unstaffed_task(awaited)))) {
+    }
+    const bool looks_again = shortage.is_suspected() || shared->workers.lacks_monitor() ||
+                             next_shared(this_thread().innermost_frame) != nullptr;
+    if (sleep_on(wakeup, looks_again ? deadline::in(pause) : deadline{})) return true;
+  }
+}
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

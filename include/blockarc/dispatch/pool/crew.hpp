@@ -1,0 +1,159 @@
+// Who the workers are, and what each is doing.
+//
+//   RETIRED --> SEARCHING <--> RUNNING <--> WAITING   asleep in one of this library's waits
+//      ^          ^  |            ^-------> BLOCKED   seen by the monitor to sleep anywhere else
+//      '-------- IDLE ---> EXTRA                      serves starved turns, beyond the width
+//
+// A task has room if fewer than `width` workers are RUNNING, and fewer than the ceiling are
+// RUNNING, WAITING or BLOCKED. Only workers of its own priority or a higher one count.
+//
+// No task is overlooked: a submitter adds its task and then reads these counts, and whoever changes
+// them then reads the backlog. All of that is sequentially consistent, so one sees the other.
+#pragma once
+
+#include <blockarc/detail/cpu_time.hpp>
+#include <blockarc/detail/parker.hpp>
+#include <blockarc/dispatch/pool/backlog.hpp>
+#include <blockarc/dispatch/pool/picker.hpp>
+
+#include <climits>
+#include <cstdint>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+class pool;
+
+enum class activity : unsigned char { retired, idle, extra, searching, running, waiting, blocked };
+
+/// An activity, and the priority of the task that it is for.
+enum class duty : unsigned char {};
+
+constexpr duty duty_of(activity what, unsigned priority = 0) noexcept {
+  return static_cast<duty>(static_cast<unsigned>(what) * priority_count + priority);
+}
+constexpr activity activity_of(duty state) noexcept {
+  return static_cast<activity>(static_cast<unsigned>(state) / priority_count);
+}
+constexpr unsigned priority_of(duty state) noexcept {
+  return static_cast<unsigned>(state) % priority_count;
+}
+
+/// Records are reused and never freed.
+struct worker {
+  explicit worker(pool& employer) noexcept : owner(employer) {}
+
+  [[nodiscard]] duty current() const noexcept { return state.load(std::memory_order_relaxed); }
+
+  /// What it is while its task is not asleep.
+  [[nodiscard]] duty awake(unsigned priority) const noexcept {
+    return duty_of(is_extra.load(std::memory_order_relaxed) ? activity::extra : activity::running,
+                   priority);
+  }
+
+  void count_task() noexcept {
+    finished.store(finished.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  }
+
+  run_queue own;
+
+  alignas(cache_line) pool& owner;
+  worker* older = nullptr;
+  atomic<duty> state{duty_of(activity::retired)};
+  parker wakeup;  // Has a notice once for each time that the worker is taken from IDLE.
+
+  // Written by its own thread, and read by the monitor.
+  alignas(cache_line) atomic<std::uint32_t> finished{0};
+  atomic<bool> is_extra{false};
+  atomic<system_thread> thread{};
+  picker chooser;
+
+  // The monitor's own.
+  alignas(cache_line) std::uint32_t finished_before = 0;
+  nanos time_on_task = 0;
+  block_detector detector;
+};
+
+struct head_count {
+  int running = 0;
+  int asleep = 0;
+};
+
+class crew {
+ public:
+  roster<worker> workers;
+
+  /// A count may be off by one for each change that is under way, and so be negative.
+  [[nodiscard]] head_count count_down_to(unsigned priority) const noexcept {
+    head_count total;
+    for (unsigned each = 0; each <= priority; ++each) {
+      total.running += running_[each].load(std::memory_order_seq_cst);
+      total.asleep += asleep_[each].load(std::memory_order_seq_cst);
+    }
+    return total;
+  }
+
+  /// `included` is 1 if the worker for which room is wanted is RUNNING at that priority already.
+  [[nodiscard]] bool has_room(unsigned priority, unsigned width, int included = 0) const noexcept {
+    const head_count now = count_down_to(priority);
+    return std::int64_t{now.running - included} < std::int64_t{width} &&
+           now.running + now.asleep - included < ceiling_.load(std::memory_order_relaxed);
+  }
+
+  void set_ceiling(unsigned ceiling) noexcept {
+    const int value = static_cast<int>(ceiling);
+    if (ceiling_.load(std::memory_order_relaxed) == value) return;
+    ceiling_.store(value, std::memory_order_relaxed);
+  }
+
+  [[nodiscard]] int searching() const noexcept {
+    return searching_.load(std::memory_order_seq_cst);
+  }
+
+  /// Counts a searcher that is yet to be found. False if there is one already.
+  bool reserve_searcher() noexcept {
+    int none = 0;
+    return searching_.compare_exchange_strong(none, 1, std::memory_order_seq_cst);
+  }
+  void cancel_searcher() noexcept { searching_.fetch_sub(1, std::memory_order_seq_cst); }
+
+  /// Takes a worker that is IDLE or RETIRED. `as` is EXTRA, or the searcher that was reserved.
+  static bool claim(worker& each, activity from, activity as) noexcept {
+    duty expected = duty_of(from);
+    return each.state.load(std::memory_order_seq_cst) == expected &&
+           each.state.compare_exchange_strong(expected, duty_of(as), std::memory_order_seq_cst);
+  }
+
+  /// By the worker itself.
+  void move(worker& me, duty to) noexcept {
+    recount(me.state.exchange(to, std::memory_order_seq_cst), to);
+  }
+
+  /// By the monitor. Does nothing if the worker has moved on.
+  void correct(worker& other, duty from, duty to) noexcept {
+    if (other.state.compare_exchange_strong(from, to, std::memory_order_relaxed)) recount(from, to);
+  }
+
+ private:
+  void recount(duty from, duty to) noexcept {
+    if (atomic<int>* count = count_of(to)) count->fetch_add(1, std::memory_order_seq_cst);
+    if (atomic<int>* count = count_of(from)) count->fetch_sub(1, std::memory_order_seq_cst);
+  }
+
+  atomic<int>* count_of(duty state) noexcept {
+    const activity what = activity_of(state);
+    if (what < activity::searching) return nullptr;
+    if (what == activity::searching) return &searching_;
+    return &(what == activity::running ? running_ : asleep_)[priority_of(state)];
+  }
+
+  alignas(cache_line) atomic<int> searching_{0};
+  atomic<int> running_[priority_count] = {};
+  atomic<int> asleep_[priority_count] = {};
+  atomic<int> ceiling_{INT_MAX};
+};
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -1,0 +1,113 @@
+// A line of tasks that wait for a worker. Adding to it takes no lock; those who take from it share
+// one. They take one task at a time and oldest first, so stealing keeps the order of submission.
+#pragma once
+
+#include <blockarc/detail/state.hpp>
+#include <blockarc/dispatch/pool/inbox.hpp>
+
+#include <cstddef>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+/// Each priority has two lanes: one for tasks, and one for the turns of queues.
+inline constexpr unsigned lane_count = 2 * priority_count;
+
+using lane_set = unsigned;  // A bit for each lane.
+
+constexpr unsigned lane_for(unsigned priority, bool turns) noexcept {
+  return 2 * priority + (turns ? 1 : 0);
+}
+constexpr unsigned priority_of(unsigned lane) noexcept { return lane / 2; }
+
+class task_lane {
+ public:
+  void push(task* item) noexcept { inbox_.push(item); }
+
+  // The flag is read again, since collect() may have emptied the inbox in between.
+  [[nodiscard]] bool has_tasks() const noexcept {
+    return has_ready() || inbox_.has_tasks() || has_ready();
+  }
+
+  /// Null if there is none.
+  task* pop(bool by_owner) noexcept {
+    if (by_owner && !tended_.load(std::memory_order_relaxed)) {
+      tended_.store(true, std::memory_order_relaxed);
+    }
+    const spin_guard guard{lock_};
+    if (ready_.empty()) collect();
+    return ready_.empty() ? nullptr : removed(ready_.pop());
+  }
+
+  /// A lone task is left to a worker that has taken one since the last look. It is probably about
+  /// to take this one too, with its data still in the cache.
+  bool is_worth_stealing() noexcept {
+    if (!tended_.load(std::memory_order_relaxed) || has_ready() || inbox_.has_several())
+      return true;
+    tended_.store(false, std::memory_order_relaxed);
+    return false;
+  }
+
+  /// The oldest task for which `match` holds, which is removed if `take`. `match` runs under the
+  /// lock.
+  template <class Match>
+  task* find(Match match, bool take) noexcept {
+    const spin_guard guard{lock_};
+    collect();
+    return take ? removed(ready_.extract_first(match)) : ready_.find(match);
+  }
+
+  /// Takes a task that matches, if one is at the front or among the newest `reach`. Taking those
+  /// that were added together, one call after another, costs linear time in all and keeps their
+  /// order, however many older tasks there are.
+  template <class Match>
+  task* take_recent(Match match, std::size_t reach) noexcept {
+    constexpr std::size_t few = 16;
+    const spin_guard guard{lock_};
+    collect();
+    if (!ready_.empty() && match(*ready_.front())) return removed(ready_.pop());
+    task* oldest = nullptr;
+    std::size_t matches = 0;
+    task* each = ready_.back();
+    for (std::size_t steps = 0; each != nullptr && steps < reach; ++steps) {
+      if (match(*each)) {
+        oldest = each;
+        ++matches;
+        reach = 3 * steps + few;
+      }
+      each = ready_.before(each);
+    }
+    // A few stay behind, so that thieves go on getting the oldest tasks, which fork the most.
+    if (matches > few) ready_.prepend(ready_.extract(oldest, match));
+    if (oldest != nullptr) ready_.remove(oldest);
+    return oldest;
+  }
+
+ private:
+  [[nodiscard]] bool has_ready() const noexcept {
+    return has_ready_.load(std::memory_order_relaxed);
+  }
+
+  void collect() noexcept {
+    if (!inbox_.has_tasks()) return;
+    has_ready_.store(true, std::memory_order_relaxed);  // Published by take().
+    ready_.append(inbox_.take());
+  }
+
+  task* removed(task* item) noexcept {
+    if (ready_.empty()) has_ready_.store(false, std::memory_order_relaxed);
+    return item;
+  }
+
+  alignas(cache_line) task_inbox inbox_;
+  atomic<bool> tended_{false};
+
+  alignas(cache_line) spin_lock lock_;  // Guards the rest.
+  atomic<bool> has_ready_{false};
+  task_list ready_;
+};
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -1,0 +1,176 @@
+// The thread that watches the pool while tasks are left waiting, and otherwise sleeps without a
+// timeout. At each look it takes a snapshot, has staffing.hpp decide, and acts on that.
+#pragma once
+
+#include <blockarc/detail/thread_start.hpp>
+#include <blockarc/dispatch/pool/pool.hpp>
+#include <blockarc/dispatch/pool/staffing.hpp>
+
+#include <bit>
+#include <cstdint>
+#include <utility>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+class monitor {
+ public:
+  [[noreturn]] static void main(pool& watched) noexcept {
+    watched.monitor_.store(pool::monitor_state::awake, std::memory_order_relaxed);
+    for (monitor me{watched};; me.pause()) me.look();
+  }
+
+ private:
+  explicit monitor(pool& watched) noexcept : pool_(watched) {}
+
+  void look() noexcept {
+    const pool_snapshot now = survey();
+    pool_.start_failed_.store(false, std::memory_order_relaxed);
+    plan_ = decide_staffing(plan_, now);
+    pool_.crew_.set_ceiling(plan_.ceiling);
+    pool_.staff();
+    if (plan_.add_extra) add_extra();
+
+    // Ever more seldom, since a wait that finds nothing to run will probably find nothing again.
+    const bool stuck = now.backlog && !now.can_recruit && now.completed == 0;
+    const nanos before = std::exchange(stuck_for_, stuck ? stuck_for_ + now.elapsed : 0);
+    if (std::bit_width(static_cast<std::uint64_t>(stuck_for_ / millisecond)) >
+        std::bit_width(static_cast<std::uint64_t>(before / millisecond))) {
+      pool_.nudge_watchers();
+    }
+  }
+
+  void pause() noexcept {
+    if (plan_.next_look != end_of_time) {
+      pool_.monitor_wakeup_.park(deadline::in(plan_.next_look));
+      return;
+    }
+    pool_.backlog_.set_stranded(nullptr);
+    pool_.monitor_.store(pool::monitor_state::asleep, std::memory_order_seq_cst);
+    pool_.staff();
+    pool_.monitor_wakeup_.park();
+  }
+
+  pool_snapshot survey() noexcept {
+    const nanos time = clock_now();
+    const bool slept = plan_.next_look == end_of_time;
+    pool_snapshot now;
+    // A much longer pause than was meant has held up the whole process, which starves nobody.
+    now.elapsed = slept ? 0 : lesser(time - looked_at_, plan_.next_look + millisecond);
+    looked_at_ = time;
+    awake_for_ += now.elapsed;
+    pool_.beat_.store(static_cast<std::uint32_t>(awake_for_ / millisecond),
+                      std::memory_order_relaxed);
+
+    survey_workers(now, slept);
+    const lane_set waiting = pool_.backlog_.occupied_lanes();
+    const lane_set unserved = waiting & ~pool_.served_.exchange(0, std::memory_order_relaxed);
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      nanos& age = turn_ages_[priority];
+      age = (unserved & 1U << lane_for(priority, true)) != 0 ? age + now.elapsed : 0;
+      now.turn_age = greater(now.turn_age, age);
+    }
+    const head_count heads =
+        pool_.crew_.count_down_to(waiting != 0 ? pool::most_urgent(waiting) : priority_count - 1);
+    now.running = static_cast<unsigned>(greater(heads.running, 0));
+    now.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
+    now.width = pool_.width();
+    now.threads = pool_.threads();
+    now.backlog = waiting != 0;
+    now.can_recruit = pool_.can_recruit();
+    return now;
+  }
+
+  void survey_workers(pool_snapshot& now, bool slept) noexcept {
+    // Held-up workers take turns at having their tasks served.
+    run_queue* stranded = nullptr;
+    bool past_stranded = false;
+    unsigned index = ++looks_;
+    for (worker& each : pool_.crew_.workers) {
+      const duty state = each.current();
+      const activity what = activity_of(state);
+      const bool has_task = what == activity::extra || what >= activity::running;
+      const bool is_extra =
+          what == activity::extra || each.is_extra.load(std::memory_order_relaxed);
+      const std::uint32_t total = each.finished.load(std::memory_order_relaxed);
+      const std::uint32_t finished = total - std::exchange(each.finished_before, total);
+      if (finished != 0 && !is_extra && !slept) {
+        now.completed += finished;
+        now.longest_completed = greater(now.longest_completed, each.time_on_task);
+      }
+      each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
+      // One that has slept for long is no sign that there are too many.
+      if (is_extra && (what == activity::extra || each.time_on_task < 1000 * millisecond)) {
+        ++now.extras;
+      }
+
+      if (each.time_on_task != 0 && backlog::has_tasks(each.own)) {
+        if (stranded == nullptr || std::exchange(past_stranded, false)) stranded = &each.own;
+        past_stranded = pool_.backlog_.is_stranded(each.own);
+      }
+
+      if (slept || !has_task || what == activity::waiting || finished > 16) {
+        each.detector.reset();
+      } else if (what != activity::blocked || ++index % 16 == 0) {  // There may be hundreds.
+        now.found_blocked = examine(each, state) || now.found_blocked;
+      }
+    }
+    pool_.backlog_.set_stranded(stranded);
+  }
+
+  /// Whether the worker has now become BLOCKED.
+  bool examine(worker& each, duty state) noexcept {
+    const bool was_blocked = activity_of(state) == activity::blocked;
+    const thread_status status = each.detector.examine(each.thread.load(std::memory_order_relaxed),
+                                                       was_blocked, each.time_on_task, looked_at_);
+    const bool is_blocked = status == thread_status::blocked;
+    if (status == thread_status::unknown || is_blocked == was_blocked) return false;
+    const unsigned priority = priority_of(state);
+    pool_.crew_.correct(each, state,
+                        is_blocked ? duty_of(activity::blocked, priority) : each.awake(priority));
+    return is_blocked;
+  }
+
+  void add_extra() noexcept {
+    for (nanos& age : turn_ages_) age = 0;
+    if (pool_.backlog_.find_turn(pool_.queues_.is_starving, false).item == nullptr) return;
+    if (!pool_.wake_worker(activity::extra)) pool_.start_worker(activity::extra);
+  }
+
+  pool& pool_;
+  staffing plan_;
+  unsigned looks_ = 0;
+  nanos looked_at_ = 0;
+  nanos awake_for_ = 0;
+  nanos stuck_for_ = 0;
+  nanos turn_ages_[priority_count] = {};
+};
+
+// Without a monitor the pool has no ceiling, still runs what it has accepted, and tries again at
+// each need.
+BLOCKARC_NOINLINE inline void pool::rouse_monitor() noexcept {
+  monitor_state before = monitor_.load(std::memory_order_relaxed);
+  if (before == monitor_state::awake || before == monitor_state::starting) return;
+  const bool exists = before == monitor_state::asleep;
+  if (!monitor_.compare_exchange_strong(before,
+                                        exists ? monitor_state::awake : monitor_state::starting,
+                                        std::memory_order_relaxed)) {
+    return;
+  }
+  if (exists) return monitor_wakeup_.unpark();
+  if (start_thread<&monitor::main, thread_role::monitor>(this) == 0) {
+    crew_.set_ceiling(lowest_ceiling(width()));  // It may be a while before its first look.
+  } else {
+    monitor_.store(monitor_state::failed, std::memory_order_relaxed);
+  }
+}
+
+inline void pool::nudge_watchers() noexcept {
+  const spin_guard guard{watchers_lock_};
+  for (auto* each = watchers_.oldest(); each != nullptr; each = each->next) each->wakeup.nudge();
+}
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

@@ -1,0 +1,76 @@
+// Which lane a worker serves next. Time is counted in beats, which are the monitor's milliseconds.
+//
+// Higher priorities go first. So that none starves, a priority gets one task through once it has
+// been passed over 256 times, or 8 times in more than 20 beats.
+//
+// Within a priority, tasks and turns share the time equally while both are waiting. Turns go first
+// as long as they have had no more than their half, so a queue with little to do never waits.
+#pragma once
+
+#include <blockarc/detail/bounds.hpp>
+#include <blockarc/dispatch/pool/lane.hpp>
+
+#include <bit>
+#include <cstdint>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+class picker {
+ public:
+  /// `waiting` is not empty.
+  constexpr unsigned choose(lane_set waiting, std::uint32_t beat) noexcept {
+    const bool alone = (waiting & (waiting - 1)) == 0;
+    last_ = alone ? static_cast<unsigned>(std::countr_zero(waiting)) : arbitrate(waiting, beat);
+    beat_ = beat;
+    return last_;
+  }
+
+ private:
+  static constexpr int most_owed = 32;
+
+  struct neglect {
+    unsigned times = 0;
+    std::uint32_t since = 0;
+  };
+
+  static constexpr lane_set lanes_of(unsigned priority, lane_set waiting) noexcept {
+    return waiting >> lane_for(priority, false) & 3;
+  }
+
+  constexpr unsigned arbitrate(lane_set waiting, std::uint32_t beat) noexcept {
+    const unsigned priority = choose_priority(waiting, beat);
+    if (lanes_of(priority, waiting) != 3)
+      return lane_for(priority, lanes_of(priority, waiting) == 2);
+    // Every 256th choice counts as a beat too, for when there is no monitor.
+    const std::uint32_t beats = beat - beat_ + (++contests_ % 256 == 0 ? 1 : 0);
+    const int spent = beats < most_owed ? static_cast<int>(beats) : most_owed;
+    const int owed =
+        owed_to_turns_ + (last_ == lane_for(priority_of(last_), true) ? -spent : spent);
+    owed_to_turns_ = greater(-most_owed, lesser(owed, most_owed));
+    return lane_for(priority, owed_to_turns_ >= 0);
+  }
+
+  constexpr unsigned choose_priority(lane_set waiting, std::uint32_t beat) noexcept {
+    const unsigned highest = priority_of(static_cast<unsigned>(std::countr_zero(waiting)));
+    neglected_[priority_of(last_)] = {};
+    for (unsigned priority = highest + 1; priority < priority_count; ++priority) {
+      if (lanes_of(priority, waiting) == 0) continue;
+      neglect& lower = neglected_[priority];
+      if (lower.times++ == 0) lower.since = beat;
+      if (lower.times > 256 || (lower.times > 8 && beat - lower.since > 20)) return priority;
+    }
+    return highest;
+  }
+
+  unsigned last_ = 0;
+  std::uint32_t beat_ = 0;
+  unsigned contests_ = 0;
+  int owed_to_turns_ = 0;
+  neglect neglected_[priority_count] = {};
+};
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

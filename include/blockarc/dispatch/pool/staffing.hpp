@@ -1,0 +1,145 @@
+// How many workers the pool may use: one pure function, which the monitor calls at each look.
+//
+// A worker that sleeps is replaced at once, up to a ceiling on busy workers. The ceiling moves in
+// two ways:
+//
+//   - While nothing completes, it rises every millisecond. But if a standstill has ended by itself,
+//     as those of a contended mutex do, the next gets twice as long to end before it counts.
+//   - While tasks do complete, it is doubled on trial. If that does not complete a quarter more, it
+//     falls to below where it was, so that noise cannot ratchet it up.
+//
+// Apart from that, turns that have waited for 4 ms get an EXTRA worker. Each one that is at work
+// makes the wait for another longer, or a thousand busy queues would get a thread each.
+#pragma once
+
+#include <blockarc/detail/bounds.hpp>
+#include <blockarc/detail/deadline.hpp>
+
+#include <cstdint>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+/// What the monitor has seen since its last look.
+struct pool_snapshot {
+  nanos elapsed = 0;
+  unsigned width = 1;
+  unsigned threads = 0;
+  unsigned running = 0;  // These two count down to the priority of the most urgent waiting task.
+  unsigned asleep = 0;
+  unsigned extras = 0;
+  bool backlog = false;         // Tasks are waiting, and no worker is on its way to them.
+  bool can_recruit = true;      // There is an idle worker, or a thread can be started.
+  bool found_blocked = false;   // A worker has just been seen to sleep outside the library.
+  nanos turn_age = 0;           // The longest that a lane of turns has gone without being served.
+  unsigned completed = 0;       // Tasks, other than those of EXTRA workers.
+  nanos longest_completed = 0;  // For how long the slowest of them had been seen.
+};
+
+struct staffing {
+  unsigned ceiling = 0;
+  bool add_extra = false;
+  nanos next_look = end_of_time;
+
+  // What the next decision needs to know.
+  nanos calm = 0;        // Without a backlog.
+  nanos standstill = 0;  // With room in the width, and nothing completing.
+  nanos rise_at = 0;     // The standstill at which the ceiling rises next.
+  nanos patience = 0;
+  struct measurement {
+    nanos time = 0;
+    std::uint64_t completed = 0;
+    unsigned most_busy = 0;
+    bool cramped = false;  // Only the ceiling kept a task waiting.
+  } window{};
+  unsigned ceiling_before_trial = 0;  // 0 outside a trial.
+  double rate_before_trial = 0;
+  nanos until_next_trial = 0;
+};
+
+constexpr unsigned lowest_ceiling(unsigned width) noexcept {
+  width = lesser(width, 1U << 20);
+  return width + 2 + width / 2;
+}
+
+constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noexcept {
+  const unsigned lacking = now.width - lesser(now.running, now.width);
+  if (lacking != 0) plan.standstill += now.elapsed;
+  if (now.completed != 0) {
+    const nanos ended = lesser(plan.standstill, now.longest_completed);
+    plan.patience = lesser(greater(plan.patience, 2 * ended), 250 * millisecond);
+    plan.standstill = 0;
+    plan.rise_at = millisecond + plan.patience;
+  } else if (lacking != 0 && plan.standstill >= plan.rise_at) {
+    plan.patience = 0;
+    plan.rise_at = plan.standstill + millisecond;
+    const unsigned wanted = now.running + now.asleep + lesser(lacking, now.backlog ? 4U : 1U << 20);
+    if (wanted <= plan.ceiling) return plan;
+    plan.ceiling = wanted;
+    plan.window = {};
+    plan.ceiling_before_trial = 0;
+  }
+  return plan;
+}
+
+constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noexcept {
+  const unsigned busy = now.running + now.asleep;
+  staffing::measurement& window = plan.window;
+  window.time += now.elapsed;
+  window.completed += now.completed;
+  window.most_busy = greater(window.most_busy, busy);
+  if (now.backlog && now.running < now.width && busy >= plan.ceiling) window.cramped = true;
+  plan.until_next_trial -= lesser(plan.until_next_trial, now.elapsed);
+  // Long enough for each worker to have finished two tasks.
+  if (window.time < 8 * millisecond || window.completed < 2 * std::uint64_t{plan.ceiling}) {
+    return plan;
+  }
+
+  const double rate = static_cast<double>(window.completed) / static_cast<double>(window.time);
+  const unsigned before = plan.ceiling_before_trial;
+  plan.ceiling_before_trial = 0;
+  if (before != 0 && rate < 1.25 * plan.rate_before_trial) {
+    const unsigned lower = window.most_busy > before ? before - before / 4 : before;
+    plan.ceiling = greater(lower, lowest_ceiling(now.width));
+    plan.until_next_trial = 250 * millisecond;
+  } else if (window.cramped && plan.until_next_trial == 0) {
+    plan.ceiling_before_trial = plan.ceiling;
+    plan.rate_before_trial = rate;
+    plan.ceiling *= 2;
+  }
+  window = {};
+  return plan;
+}
+
+constexpr nanos time_to_next_look(const staffing& plan, const pool_snapshot& now) noexcept {
+  if (plan.calm >= 5 * millisecond) return end_of_time;
+  // Nothing can be done for a pool that has been at its limit for long.
+  if (!now.can_recruit && plan.standstill > 100 * millisecond) {
+    return 16 * millisecond;
+  }
+  // The replacement of a blocked worker is likely to block too.
+  if (now.found_blocked && now.backlog && now.running + now.asleep < plan.ceiling) {
+    return millisecond / 10;
+  }
+  return plan.next_look < millisecond / 2 ? 2 * plan.next_look : millisecond;
+}
+
+constexpr staffing decide_staffing(staffing plan, const pool_snapshot& now) noexcept {
+  if (plan.next_look == end_of_time) {  // The monitor has been asleep.
+    const unsigned at_hand = now.threads + lesser(now.width, 1U << 20);
+    plan.ceiling = greater(lesser(plan.ceiling, at_hand), lowest_ceiling(now.width));
+    plan.calm = plan.standstill = plan.patience = 0;
+    plan.rise_at = millisecond;
+  }
+  plan = after_measuring(after_standstill(plan, now), now);
+  const nanos extras = now.extras;
+  plan.add_extra = now.turn_age >= lesser(4 + 6 * extras * extras, nanos{1000}) * millisecond;
+  plan.calm = now.backlog ? 0 : plan.calm + now.elapsed;
+  plan.next_look = time_to_next_look(plan, now);
+  return plan;
+}
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

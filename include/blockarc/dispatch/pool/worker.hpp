@@ -1,0 +1,136 @@
+// The life of a worker thread, from its start to its retirement. crew.hpp has the states.
+#pragma once
+
+#include <blockarc/dispatch/pool/pool.hpp>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+inline void pool::work(worker& me) noexcept {
+  pool& owner = me.owner;
+  thread_state& thread = this_thread();
+  thread.as_worker = &me;
+  me.thread.store(this_system_thread(), std::memory_order_relaxed);
+  // A task that forks leaves the child with no pool to come back to.
+  while (thread.as_worker != nullptr) {
+    posted_task next =
+        activity_of(me.current()) == activity::running ? owner.take(me) : posted_task{};
+    if (next.item == nullptr) next = owner.look_further(me);
+    if (next.item == nullptr) break;
+    thread.innermost_frame = owner.queues_.root_frames[next.priority];
+    next.item->run(next.item);
+    me.count_task();
+  }
+  thread.innermost_frame = nullptr;
+  thread.as_worker = nullptr;
+}
+
+inline void pool::note_served(unsigned lane) noexcept {
+  if ((served_.load(std::memory_order_relaxed) & 1U << lane) != 0) return;
+  served_.fetch_or(1U << lane, std::memory_order_relaxed);
+}
+
+/// A task for which there is room, if any. Without one, the worker may be left RUNNING.
+inline posted_task pool::take(worker& me) noexcept {
+  bool must_staff = false;
+  for (lane_set waiting = backlog_.likely_lanes(); waiting != 0;) {
+    const unsigned lane = me.chooser.choose(waiting, beat());
+    const duty wanted = duty_of(activity::running, priority_of(lane));
+    task_lane* source = backlog_.source_for(me.own, lane);
+    // It counts itself in before it looks for room, so that two cannot take the last place.
+    if (source != nullptr && me.current() != wanted) {
+      crew_.move(me, wanted);
+      must_staff = true;
+    }
+    if (source == nullptr || !crew_.has_room(priority_of(lane), width(), 1)) {
+      waiting &= ~(1U << lane);
+      must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
+    } else if (task* item = source->pop(source == &me.own.lanes[lane])) {
+      note_served(lane);
+      if (must_staff) staff();
+      return {item, priority_of(lane)};
+    }
+  }
+  return {};
+}
+
+/// One EXTRA worker stays for as long as turns are starving. Any others serve one turn each.
+inline posted_task pool::take_as_extra(worker& me) noexcept {
+  bool stays = true;
+  if (me.is_extra.load(std::memory_order_relaxed)) {
+    for (const worker& each : crew_.workers) {
+      if (&each != &me && activity_of(each.current()) == activity::extra) stays = false;
+    }
+    // With no other thread to be had, tasks need their share of this one.
+    stays = stays && can_recruit();
+  }
+  const posted_task turn = stays ? backlog_.find_turn(queues_.is_starving, true) : posted_task{};
+  me.is_extra.store(turn.item != nullptr, std::memory_order_relaxed);
+  if (turn.item != nullptr) {
+    crew_.move(me, me.awake(turn.priority));
+    note_served(lane_for(turn.priority, true));
+  }
+  return turn;
+}
+
+/// Nothing when the worker has retired.
+BLOCKARC_NOINLINE inline posted_task pool::look_further(worker& me) noexcept {
+  do {
+    if (me.is_extra.load(std::memory_order_relaxed) ||
+        activity_of(me.current()) == activity::extra) {
+      if (const posted_task turn = take_as_extra(me); turn.item != nullptr) return turn;
+    }
+    if (const posted_task next = search(me); next.item != nullptr) return next;
+  } while (rest(me));
+  return {};
+}
+
+// Spins for about the cost of sleeping and being woken. Looking seldom lets a producer build up a
+// batch, and gives a worker time to take its own lone task.
+inline posted_task pool::search(worker& me) noexcept {
+  const duty searching = duty_of(activity::searching);
+  for (deadline give_up;; relax(48)) {
+    if (me.current() != searching) crew_.move(me, searching);
+    if (const posted_task next = take(me); next.item != nullptr) return next;
+    // One spinner is enough, and it leaves a processor for whoever is to submit.
+    const int running = crew_.count_down_to(priority_count - 1).running;
+    const bool may_spin = me.current() == searching && crew_.searching() == 1 &&
+                          (running > 1 ? running : 1) < static_cast<int>(processors_);
+    if (!may_spin || give_up.passed() || willing_poller() != nullptr) return {};
+    if (give_up.never()) give_up = deadline::in(30'000);
+  }
+}
+
+inline idle_poller* pool::willing_poller() noexcept {
+  idle_poller* poller = poller_.load(std::memory_order_acquire);
+  const bool free = poller != nullptr && polling_.load(std::memory_order_relaxed) == nullptr;
+  return free && poller->wants_worker() ? poller : nullptr;
+}
+
+/// IDLE until recruited. False if it has retired, after which the record is no longer its own.
+inline bool pool::rest(worker& me) noexcept {
+  const auto is_idle = [&] {
+    return me.state.load(std::memory_order_seq_cst) == duty_of(activity::idle);
+  };
+  crew_.move(me, duty_of(activity::idle));
+  staff();
+  const deadline until = deadline::in(2000 * millisecond);
+  while (idle_poller* poller = is_idle() && !until.passed() ? willing_poller() : nullptr) {
+    worker* nobody = nullptr;
+    if (!polling_.compare_exchange_strong(nobody, &me, std::memory_order_seq_cst)) break;
+    if (is_idle()) poller->poll(until);
+    polling_.store(nullptr, std::memory_order_release);  // Pairs with the next worker's swap.
+  }
+  if (me.wakeup.park(until)) return true;
+  // Work that was accepted may still arrive, and only the monitor would retry a failed start.
+  if (!has_monitor() || !crew::claim(me, activity::idle, activity::retired))
+    return me.wakeup.park();
+  started_.fetch_sub(1, std::memory_order_relaxed);
+  threads_.fetch_sub(1, std::memory_order_relaxed);
+  return false;
+}
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
