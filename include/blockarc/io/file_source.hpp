@@ -103,8 +103,8 @@ class file_state final : public watching_source {
         const char* name = record.len != 0 ? records + offset + sizeof record : nullptr;
         offset += sizeof record + record.len;
         // With -fblocks, Clang will not capture a variable that has a flexible array member.
-        const inotify_event& event = record;
-        for_each_source(all, [&](file_state& each) { each.hear(event, name); });
+        const inotify_event& heard = record;
+        for_each_source(all, [&](file_state& each) { each.hear(heard, name); });
       }
     }
   }
