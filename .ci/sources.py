@@ -20,7 +20,7 @@ MAY_INCLUDE = {layer: CORE[:index] for index, layer in enumerate(CORE)} | {
     "blockarc": CORE[:4] + ["collections"],
     "collections": CORE[:2],
     "debug": CORE[:3],
-    "testing": CORE[:4] + ["debug"],
+    "testing": CORE[:5] + ["debug"],
 }
 
 NOT_CODE = re.compile(
