@@ -5,8 +5,11 @@
 #if defined(__linux__) && !defined(GCD_TEST_LIBDISPATCH)
 
 #include <netinet/in.h>
+#include <poll.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 
+#include <blockarc/io.hpp>
 #include <cerrno>
 #include <csignal>
 
