@@ -73,7 +73,7 @@ struct process_state {
   std::atomic<bool> signals_are_mains{false};
 
   spin_lock setup_lock;  // Guards the making of the things below.
-  std::atomic<runtime*> dispatch{nullptr};
+  atomic<runtime*> dispatch{nullptr};
   std::atomic<io_runtime*> io{nullptr};
   std::atomic<futex_table*> futexes{nullptr};
   bool has_exit_key = false;

@@ -36,7 +36,7 @@ class merge_state : public source_state {
   }
 
  private:
-  std::atomic<std::uint64_t> pending_{0};
+  atomic<std::uint64_t> pending_{0};
 };
 
 }  // namespace detail

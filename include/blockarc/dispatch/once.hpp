@@ -74,7 +74,7 @@ class once_flag {
     me.wakeup.park();  // The notice is on its way.
   }
 
-  std::atomic<bool> done_{false};
+  detail::atomic<bool> done_{false};
   detail::fork_stamp stamp_;
   detail::spin_lock lock_;  // Guards the rest.
   bool running_ = false;

@@ -99,7 +99,7 @@ class apply_job final : public object {
   const frame* const frames_ = this_thread().innermost_frame;
   const once_run* const flags_ = this_thread().running_once;
   std::atomic<std::size_t> next_{0};
-  std::atomic<std::size_t> inside_{1};  // Threads at work. Nobody joins once it is 0.
+  atomic<std::size_t> inside_{1};  // Threads at work. Nobody joins once it is 0.
   std::atomic<std::size_t> unanswered_{0};
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;

@@ -293,7 +293,7 @@ class queue_state : private queue_turn {
   queue_turn* turn_ = this;     // Changed under the graph lock as well, and so is its target.
   task_inbox inbox_;
   task_list items_;
-  std::atomic<std::uint32_t> handles_{1};
+  atomic<std::uint32_t> handles_{1};
   std::atomic<std::uint32_t> pins_{1};  // Goes up without the lock, and down with it.
   id specifics_;
   const std::string label_;

@@ -68,7 +68,7 @@ struct runtime {
 
   // Goes up when a queue is suspended or retargeted, or run_main() is to stop. Every turn then
   // checks whether it may go on. A flag in the queue would share a cache line with its producers.
-  std::atomic<std::uint32_t> interruptions{0};
+  atomic<std::uint32_t> interruptions{0};
 
   const unsigned processors;
   diversion diverted;
@@ -82,7 +82,7 @@ struct runtime {
 
   std::atomic<std::uint64_t> threads_numbered{initial_thread_number};
   std::atomic<std::uint64_t> main_thread{initial_thread_number};
-  std::atomic<stop_request> main_stop{stop_request::none};
+  atomic<stop_request> main_stop{stop_request::none};
   parker main_wakeup;
   waker_slot main_waker;
   shared_block<void(std::exception_ptr, std::string_view)> exception_handler;

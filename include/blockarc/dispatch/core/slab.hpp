@@ -27,7 +27,7 @@ struct slab {
   static constexpr std::uint32_t streak = 32;  // Of submissions to one queue, that earns it a slab.
 
   // While a slab is open this is more than it can hold, so its thread need not count each task in.
-  std::atomic<std::uint32_t> references{size};
+  atomic<std::uint32_t> references{size};
 
   // Acquire-release, so that all use of the tasks precedes the freeing.
   void release(std::uint32_t count) noexcept {

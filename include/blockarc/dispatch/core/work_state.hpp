@@ -154,8 +154,8 @@ class work_state final : public group_state, addressed_task, timer_entry {
 
   Block<void()> closure_;
   BLOCKARC_DIAGNOSE(task_entry entry_{static_cast<task*>(this), 0};)
-  std::atomic<std::uint32_t> handles_{1};
-  std::atomic<bool> cancelled_{false};
+  atomic<std::uint32_t> handles_{1};
+  atomic<bool> cancelled_{false};
   spin_lock lock_;  // Guards the rest. Taken before a timer's lock.
   bool pending_ = true;
   bool submitted_ = false;
