@@ -3,6 +3,7 @@
 
 #include "arc/failing.hpp"
 #include "arc/probes.hpp"
+#include "arc/small_stack.hpp"
 
 namespace {
 namespace allocation_failure_test {
@@ -168,12 +169,23 @@ TEST_CASE("a conversion to shared_ptr that runs out of memory leaves the count a
   });
 }
 
+TEST_CASE("a conversion with enable_shared_from_this that runs out of memory can be repeated") {
+  struct session : arc::object, std::enable_shared_from_this<session> {};
+  with_each_allocation_failing([](attempt& attempt) {
+    const auto p = arc::make<session>();
+    std::shared_ptr<session> shared;
+    const bool converted = attempt([&] { shared = p; });
+    CHECK(arc::retain_count(p) == (converted ? 2 : 1));
+    CHECK(std::shared_ptr<session>(p)->shared_from_this().get() == p);
+  });
+}
+
 TEST_CASE("a deep chain is destroyed in full when memory runs out") {
   for (std::size_t n = 0; n < 4; ++n) {
     std::atomic<int> deaths{0};
     arc::id head = arc::make<counted>(deaths);
-    for (int i = 0; i < 2'000; ++i) head = arc::make<arc::id>(std::move(head));
-    on_new_thread([&] { CHECK(attempt{n}([&] { head = nullptr; })); });
+    for (int i = 0; i < 10'000; ++i) head = arc::make<arc::id>(std::move(head));
+    on_small_stack([&] { CHECK(attempt{n}([&] { head = nullptr; })); });
     CHECK(deaths == 1);
   }
 }

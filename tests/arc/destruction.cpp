@@ -1,3 +1,9 @@
+#include <memory>
+#include <set>
+
+#if defined(__GLIBC__)
+#include <ucontext.h>
+#endif
 
 #include "arc/probes.hpp"
 #include "arc/small_stack.hpp"
@@ -57,6 +63,85 @@ TEST_CASE("a list of a million nodes is freed on a small stack") {
   });
 }
 
+// A sanitizer would have to be told of each switch.
+#if defined(__GLIBC__) && !BLOCKARC_DETAIL_SANITIZED
+TEST_CASE("a list of a million nodes is freed on a stack that the system does not know") {
+  static arc::id head;
+  int deaths = 0;
+  for (int i = 0; i < 1'000'000; ++i) head = arc::make<link>(deaths, std::move(head));
+  constexpr std::size_t size = std::size_t{48} * 1024;
+  std::vector<char> memory(2 * size, 'u');
+  ucontext_t caller{};
+  ucontext_t fiber{};
+  getcontext(&fiber);
+  fiber.uc_stack.ss_sp = &memory[size];
+  fiber.uc_stack.ss_size = size;
+  fiber.uc_link = &caller;
+  makecontext(&fiber, [] { head = nullptr; }, 0);
+  swapcontext(&caller, &fiber);
+  CHECK(deaths == 1'000'000);
+  CHECK(std::string(memory.data(), size) == std::string(size, 'u'));
+}
+#endif
+
+TEST_CASE("destructors with large frames fit a small stack") {
+  int deaths = 0;
+  arc::id head;
+  for (int i = 0; i < 200; ++i) {
+    head = dying([&, next = std::move(head)](arc::object&) mutable {
+      volatile char buffer[8'000];
+      buffer[0] = 1;
+      next = nullptr;
+      deaths += buffer[0];
+    });
+  }
+  on_small_stack([&] { head = nullptr; });
+  CHECK(deaths == 200);
+}
+
+TEST_CASE("while the stack has room, a deep child dies before its parent's members do") {
+  struct node : arc::object {
+    explicit node(int& counter) : orphans(&counter) {}
+    ~node() override {
+      if (parent != nullptr) parent->known.erase(this);
+      child = nullptr;
+      if (!known.empty()) ++*orphans;
+    }
+    int* orphans;
+    node* parent = nullptr;
+    std::set<node*> known;
+    arc::strong<node> child;
+  };
+  int orphans = 0;
+  auto root = arc::make<node>(orphans);
+  node* last = root.get();
+  for (int i = 0; i < 500; ++i, last = last->child.get()) {
+    last->child = arc::make<node>(orphans);
+    last->child->parent = last;
+    last->known.insert(last->child.get());
+  }
+#if defined(__linux__) || defined(__APPLE__) || defined(_WIN32)
+  root = nullptr;
+  CHECK(orphans == 0);
+#else
+  for (; last != nullptr; last = last->parent) last->child = nullptr;  // No stack is known here.
+#endif
+}
+
+TEST_CASE("the room for a recursion is what is left of a known stack, and else a budget") {
+  using arc::detail::is_out_of_room;
+  constexpr std::uintptr_t kib = 1024;
+  constexpr std::uintptr_t top = 100'000 * kib;
+  static_assert(!is_out_of_room({top, 1024 * kib}, top, top - 700 * kib));
+  static_assert(is_out_of_room({top, 1024 * kib}, top - 790 * kib, top - 800 * kib));
+  static_assert(!is_out_of_room({top, 64 * kib}, top, top - 30 * kib));
+  static_assert(is_out_of_room({top, 64 * kib}, top, top - 34 * kib));
+  for (const std::uintptr_t fiber : {top / 2, top * 2}) {
+    CHECK(!is_out_of_room({top, 1024 * kib}, fiber, fiber - 20 * kib));
+    CHECK(is_out_of_room({top, 1024 * kib}, fiber, fiber - 30 * kib));
+  }
+}
+
 TEST_CASE("long chains through boxes, associations, properties and pools fit a small stack") {
   static const arc::association_key<arc::id> key;
   struct atomic_link : arc::object {
@@ -102,12 +187,12 @@ TEST_CASE("a queued object reads null through weak references before its destruc
   };
   int resurrected = 0;
   arc::strong<watcher> head;
-  for (int i = 0; i < 2'000; ++i) {
+  for (int i = 0; i < 10'000; ++i) {
     auto front = arc::make<watcher>();
     front->resurrected = &resurrected;
     front->next = std::exchange(head, front);
   }
-  head = nullptr;
+  on_small_stack([&] { head = nullptr; });
   CHECK(resurrected == 0);
 }
 
@@ -127,14 +212,14 @@ TEST_CASE("an owner's memory is freed only after the queued destructors of what 
   int deaths = 0;
   auto root = arc::make<branch>(deaths);
   branch* last = root.get();
-  for (int i = 0; i < 2'000; ++i) {
+  for (int i = 0; i < 10'000; ++i) {
     last->leaf = arc::make<branch>(deaths);
     last->next = arc::make<branch>(deaths);
     last->leaf->owner = last->next->owner = arc::id{last};
     last = last->next.get();
   }
-  root = nullptr;
-  CHECK(deaths == 4'001);
+  on_small_stack([&] { root = nullptr; });
+  CHECK(deaths == 20'001);
 }
 
 TEST_CASE("what a queued destructor attaches to its dead owner is released with that owner") {
@@ -148,13 +233,13 @@ TEST_CASE("what a queued destructor attaches to its dead owner is released with 
   };
   std::atomic<int> deaths{0};
   auto head = arc::make<tagger>(deaths);
-  for (int i = 0; i < 500; ++i) {
+  for (int i = 0; i < 10'000; ++i) {
     auto front = arc::make<tagger>(deaths);
     head->owner = front;
     front->next = std::exchange(head, front);
   }
-  head = nullptr;
-  CHECK(deaths == 501);
+  on_small_stack([&] { head = nullptr; });
+  CHECK(deaths == 10'001);
 }
 
 }  // namespace destruction_test

@@ -1,3 +1,4 @@
+#include <memory>
 
 #include "arc/probes.hpp"
 
@@ -27,6 +28,53 @@ TEST_CASE("a weak load that races with the last release gives null or a live obj
   const auto intact = [](const auto& loaded) { return loaded->intact; };
   CHECK(race_loads_with_release(owners, weaks, intact) == 0);
   CHECK(deaths == rounds);
+}
+
+TEST_CASE("once a load has given null, the variable has expired") {
+  constexpr std::size_t rounds = 3'000;
+  std::vector<arc::strong<plain>> owners[2];
+  std::vector<arc::weak<plain>> weaks;
+  while (weaks.size() < rounds) weaks.emplace_back(owners[0].emplace_back(arc::make<plain>()));
+  owners[1] = owners[0];
+  std::atomic<int> disagreements{0};
+  together(2, [&](int thread) {
+    for (std::size_t i = 0; i < rounds; ++i) {
+      owners[thread][i] = nullptr;
+      if (!weaks[i].lock() && !weaks[i].expired()) ++disagreements;
+    }
+  });
+  CHECK(disagreements == 0);
+}
+
+TEST_CASE("of two stores to a null weak variable, the loser leaves nothing in the table") {
+  struct apart : plain {
+    char page[4096] = {};
+  };
+  arc::strong<plain> targets[] = {arc::make<apart>(), arc::make<apart>()};
+  std::vector<arc::weak<plain>> all(5'000);
+  together(2, [&](int thread) {
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      i % 2 == 0 ? all[i] = targets[thread] : all[i] = arc::weak{targets[thread]};
+    }
+  });
+  const auto survivor = arc::make<plain>();
+  for (auto& weak : all) weak = survivor;
+  targets[0] = targets[1] = nullptr;
+  CHECK(std::erase(all, survivor) == 5'000);
+}
+
+TEST_CASE("threads convert to shared_ptr and call shared_from_this at the same time") {
+  struct session : arc::object, std::enable_shared_from_this<session> {};
+  const auto p = arc::make<session>();
+  std::atomic<int> wrong{0};
+  together(2, [&](int) {
+    for (int i = 0; i < 10'000; ++i) {
+      const std::shared_ptr<session> shared = p;
+      if (shared->weak_from_this().lock() != shared) ++wrong;
+    }
+  });
+  CHECK(wrong == 0);
+  CHECK(arc::retain_count(p) == 1);
 }
 
 TEST_CASE("threads store to, copy and load one weak variable while its targets die") {

@@ -100,6 +100,22 @@ TEST_CASE("pointers compare with a raw pointer to a boxed value or to a base wit
   CHECK(both == static_cast<padding*>(both.get()));
 }
 
+TEST_CASE_TEMPLATE("shared_from_this works while any converted shared_ptr lives", Base, arc::object,
+                   no_base) {
+  struct session : Base, std::enable_shared_from_this<session> {};
+  auto p = arc::make<session>();
+  std::shared_ptr<session> first = p;
+  std::shared_ptr<const session> second = arc::strong<const session>(p);
+  first = nullptr;
+  CHECK(p->shared_from_this() == second);
+  second = nullptr;
+  CHECK(arc::retain_count(p) == 1);
+
+  const std::shared_ptr<session> unowning(p.get(), [](session*) {});
+  first = p;
+  CHECK(arc::retain_count(p) == 2);
+}
+
 TEST_CASE("autoreleasing a dying object does nothing") {
   const arc::autorelease_pool pool;
   dying([](arc::object& dead) {

@@ -15,7 +15,7 @@ using namespace probes;
 static_assert(std::is_nothrow_move_constructible_v<arc::weak<plain>>);
 
 TEST_CASE("any number of weak variables are null once the last strong reference has gone") {
-  for (const std::size_t count : {1U, 4U, 5U, 100'000U}) {
+  for (const std::size_t count : {1U, 2U, 3U, 9U, 10U, 100'000U}) {
     CAPTURE(count);
     std::vector<arc::weak<plain>> all(count);
     {
@@ -246,6 +246,35 @@ TEST_CASE("side tables give their memory back after a burst") {
   }
   CHECK(allocations.live_bytes() < 200'000);
   CHECK(last.lock() == survivor);
+}
+
+TEST_CASE("a variable of a virtual base keeps its type in each form of the table") {
+  std::atomic<int> deaths{0};
+  for (const std::size_t count : {1U, 2U, 4U, 5U, 40U}) {
+    auto p = arc::make<file>(deaths);
+    std::vector<arc::weak<readable>> readers;
+    std::vector<arc::weak<writable>> writers;
+    while (readers.size() < count) {
+      readers.emplace_back(p);
+      writers.emplace(writers.begin(), p);
+    }
+    const auto copies = writers;
+    for (const auto& each : readers) CHECK(each.lock().get() == static_cast<readable*>(p.get()));
+    for (const auto& each : copies) CHECK(each.lock().get() == static_cast<writable*>(p.get()));
+    p = nullptr;
+    CHECK(std::all_of(writers.begin(), writers.end(), [](auto& each) { return !each; }));
+  }
+}
+
+TEST_CASE("a weak variable is equal to each pointer to its object, and to no other") {
+  const auto p = arc::make<plain>();
+  const auto text = arc::make<std::string>();
+  const arc::weak<plain> weak = p;
+  CHECK(weak == p.get());
+  CHECK(arc::id(p) == weak);
+  CHECK(weak != text);
+  CHECK(arc::weak{text} == text);
+  CHECK(arc::weak<plain>() == arc::strong<plain>());
 }
 
 TEST_CASE("every load asks the hook, and comparing or counting does not") {

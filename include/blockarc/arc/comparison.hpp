@@ -29,15 +29,24 @@ concept comparable_pointers = handle_comparable_with<A, B> || handle_comparable_
 template <class P>
 concept ordered_pointer = direct_pointer<P> || std::is_pointer_v<P>;
 
+/// One load of a `P` compares it with an `Other`, whose `object` is found without reading it.
+template <class P, class Other>
+concept compares_unpinned = requires(const P& variable) {
+  traits_of<P>::identity(variable);
+} && direct_pointer<Other> && at_fixed_offset<std::remove_cv_t<element_t<Other>>>;
+
 /// The addresses by which two pointers compare.
 template <class A, class B>
 std::pair<std::uintptr_t, std::uintptr_t> identities(const A& a, const B& b) noexcept {
-  if constexpr (!pointer<A>) {
+  if constexpr (!pointer<A> || compares_unpinned<B, A>) {
     const auto [right, left] = detail::identities(b, a);
     return {left, right};
   } else if constexpr (!pointer<B>) {
     using common = std::common_type_t<element_t<A>*, B>;
     return {address_of(common{detail::peek(detail::pinned(a))}), address_of(common{b})};
+  } else if constexpr (compares_unpinned<A, B>) {
+    return {address_of(traits_of<A>::identity(a)),
+            address_of(detail::to_object_or_null(detail::peek(b)))};
   } else if constexpr (!direct_pointer<A> || !direct_pointer<B>) {
     return detail::identities(detail::pinned(a), detail::pinned(b));
   } else if constexpr (std::same_as<const element_t<A>, const element_t<B>>) {

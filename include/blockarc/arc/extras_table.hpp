@@ -16,7 +16,7 @@ struct attachment {
 };
 
 struct extras_entry {
-  std::uintptr_t key;  // The address of the owner.
+  std::uintptr_t key;  // The address of the owner. sharing.hpp has odd keys, with no attachments.
   address_table<attachment> attachments;
   // The table sits below counting, which is defined in terms of `object`; so it is told how.
   void (*release)(const object*) noexcept;

@@ -17,11 +17,29 @@
 //   - A release is acquire-release, so that all use of the object precedes its destructor.
 //   - A release first loads the word, with acquire, pairing with those releases. If that shows one
 //     owner and no weak variable, no other thread can reach the object, and plain stores do.
-//   - A weak load retains under the stripe lock, and the last release nulls weak variables under
-//     the same lock. A load that finds the count at 0 has lost the race, and puts the 0 back.
+//   - While the process has one thread, a load and a store stand for each atomic operation, and
+//     the stripe lock is not taken for weak variables.
+//
+// The last release against a weak load. The load reads the variable (acquire), takes the stripe
+// lock of what it found, and reads the variable again. Variables are nulled under that lock before
+// the destructor runs, so a match means that the memory is there. The load then adds 1 (relaxed).
+// Whoever formed the variable set has_weak while the object had an owner, so the last release sees
+// it. That release comes in two forms:
+//
+//   - Its first load shows a count of 1. It takes the lock and loads again (acquire). At 1 still,
+//     no weak load has got in, or it has released again, which that acquire pairs with: it marks
+//     the object and nulls the variables. Above 1, it is not the last after all, and decrements.
+//   - Its decrement reaches 0, with no lock. It then takes the lock to mark and null. A load that
+//     gets in between finds the 0, puts it back and gives null. It also nulls the variables, so
+//     that expired(), which only reads the variable, agrees with it from then on.
+//
+// Either way the lock orders the load's last touch of the word before the destructor. Each null is
+// a release store, because whoever reads null takes no lock, and may go on to free the variable.
 #pragma once
 
+#include <blockarc/detail/atomic.hpp>
 #include <blockarc/detail/cache.hpp>
+#include <blockarc/detail/single_thread.hpp>
 
 #include <atomic>
 #include <cstdint>
@@ -30,7 +48,7 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail::header {
 
-using word = std::atomic<std::uint64_t>;
+using word = atomic<std::uint64_t>;
 
 inline constexpr std::uint64_t dying = 1;
 // While LIVE, these two stay set when the side-table entry goes: clearing them costs an atomic.
@@ -52,6 +70,28 @@ constexpr size_class class_of(std::uint64_t bits) noexcept {
 
 constexpr std::uint64_t as_dying(std::uint64_t bits) noexcept {
   return (bits & (class_mask | has_extras)) | dying | one;
+}
+
+/// Adds 1 to the count, and returns the word as it was.
+BLOCKARC_ALWAYS_INLINE std::uint64_t increment(word& target) noexcept {
+  if (!is_single_threaded()) return target.fetch_add(one, std::memory_order_relaxed);
+  const std::uint64_t before = target.load(std::memory_order_relaxed);
+  target.store(before + one, std::memory_order_relaxed);
+  return before;
+}
+
+/// Takes 1 from the count, and returns the word as it was. The caller has just loaded `seen`.
+BLOCKARC_ALWAYS_INLINE std::uint64_t decrement(word& target, std::uint64_t seen) noexcept {
+  if (!is_single_threaded()) return target.fetch_sub(one, std::memory_order_acq_rel);
+  target.store(seen - one, std::memory_order_relaxed);
+  return seen;
+}
+
+inline void set_flag(word& target, std::uint64_t flag) noexcept {
+  const std::uint64_t bits = target.load(std::memory_order_relaxed);
+  if ((bits & flag) != 0) return;
+  if (is_single_threaded()) return target.store(bits | flag, std::memory_order_relaxed);
+  target.fetch_or(flag, std::memory_order_relaxed);
 }
 
 }  // namespace detail::header

@@ -1,13 +1,14 @@
 // Creating, counting and destroying objects. header.hpp has the life cycle and the orderings.
 //
-// Destructors nest up to max_destruction_depth. Deeper ones are queued, and the outermost release
-// runs them. While any are queued, objects that have been destroyed are buried instead of freed,
-// since a queued destructor may look at its owner.
+// Destructors nest until the stack runs low. Deeper ones are queued, and the outermost release runs
+// them. While any are queued, objects that have been destroyed are buried instead of freed, since a
+// queued destructor may look at its owner.
 #pragma once
 
 #include <blockarc/arc/disposer.hpp>
 #include <blockarc/arc/object.hpp>
 #include <blockarc/detail/cache.hpp>
+#include <blockarc/detail/stack_room.hpp>
 
 #include <cstddef>
 #include <cstdint>
@@ -23,7 +24,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-inline constexpr unsigned max_destruction_depth = 64;
+/// Destructors nest this deep before the stack is measured.
+inline constexpr unsigned unmeasured_depth = 8;
 
 /// Makes a `T`, which derives from object, with a count of 1. `fill` constructs it in place.
 template <class T, class Fill>
@@ -58,7 +60,7 @@ T* create(Fill&& fill) {
 
 inline void retain_object(const object* target) noexcept {
   BLOCKARC_DIAGNOSE(check_alive(target, "retain"));
-  const std::uint64_t before = header_of(target).fetch_add(header::one, std::memory_order_relaxed);
+  const std::uint64_t before = header::increment(header_of(target));
   if (static_cast<std::int64_t>(before) < static_cast<std::int64_t>(header::one)) [[unlikely]] {
     bad_retain(before);
   }
@@ -147,13 +149,20 @@ BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
   } while (!free_buried(thread));
 }
 
+BLOCKARC_NOINLINE inline bool stack_is_low(thread_state& thread) noexcept {
+  const std::uintptr_t position = stack_position();
+  if (thread.destruction_depth == unmeasured_depth) thread.destruction_start = position;
+  return thread.destruction_start - position > unquestioned_stack &&
+         is_out_of_room(running_stack(thread), thread.destruction_start, position);
+}
+
 BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {
   if ((header_of(target).load(std::memory_order_relaxed) & header::has_extras) != 0) [[unlikely]] {
     if (offer_to_disposer(target)) return;
   }
   thread_state& thread = this_thread();
-  if (thread.destruction_depth >= max_destruction_depth) [[unlikely]] {
-    if (queue_destruction(thread, target)) return;
+  if (thread.destruction_depth >= unmeasured_depth) [[unlikely]] {
+    if (stack_is_low(thread) && queue_destruction(thread, target)) return;
   }
   void* allocation = run_destructor(thread, target);
   if (has_queued(thread)) [[unlikely]] {
@@ -183,38 +192,38 @@ inline void check_last_release(const object* target, std::uint64_t bits) noexcep
 /// LIVE -> DYING, after a decrement that found `bits` and left the count at 0.
 BLOCKARC_NOINLINE inline void release_reached_zero(object* target, std::uint64_t bits) noexcept {
   check_last_release(target, bits);
-  {
-    stripe& home = stripe_for(target);
-    std::unique_lock guard{home.lock, std::defer_lock};
-    if ((bits & header::has_weak) != 0) {
-      guard.lock();
-      zero_weak_variables(home, target);
-    }
+  if ((bits & header::has_weak) != 0) {
+    stripe& home = weak_stripe_for(target);
+    const shared_state_guard guard{home.lock};
+    header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
+    zero_weak_variables(home, target);
+  } else {
     header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
   }
   destroy(target);
 }
 
-inline void release_shared(object* target) noexcept {
-  const std::uint64_t before = header_of(target).fetch_sub(header::one, std::memory_order_acq_rel);
+/// `seen` is what the caller has just loaded.
+inline void release_shared(object* target, std::uint64_t seen) noexcept {
+  const std::uint64_t before = header::decrement(header_of(target), seen);
   if (before < 2 * header::one) [[unlikely]] {
     release_reached_zero(target, before);
   }
 }
 
-/// LIVE -> DYING, unless a weak load got in before the stripe lock.
-inline bool try_zero_weak(object* target) noexcept {
-  stripe& home = stripe_for(target);
-  const spin_guard guard{home.lock};
-  const std::uint64_t bits = header_of(target).load(std::memory_order_acquire);
-  if (header::count(bits) != 1) return false;
-  header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
-  zero_weak_variables(home, target);
-  return true;
-}
-
 BLOCKARC_NOINLINE inline void release_weakly_held(object* target) noexcept {
-  try_zero_weak(target) ? destroy(target) : release_shared(target);
+  std::uint64_t bits = 0;
+  {
+    stripe& home = weak_stripe_for(target);
+    const shared_state_guard guard{home.lock};
+    bits = header_of(target).load(std::memory_order_acquire);
+    // LIVE -> DYING, unless a weak load got in before the lock.
+    if (header::count(bits) == 1) {
+      header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
+      zero_weak_variables(home, target);
+    }
+  }
+  header::count(bits) == 1 ? destroy(target) : release_shared(target, bits);
 }
 
 /// LIVE -> DYING, when a load has found `bits`, and the caller to be the only owner.
@@ -231,7 +240,7 @@ inline void release_object(const object* target) noexcept {
   const std::uint64_t bits = header_of(owned).load(std::memory_order_acquire);
   BLOCKARC_DETAIL_RACE_POINT();
   if (bits < 2 * header::one) return release_sole(owned, bits);
-  release_shared(owned);
+  release_shared(owned, bits);
 }
 
 }  // namespace detail

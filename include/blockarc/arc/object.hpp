@@ -73,7 +73,7 @@ class BLOCKARC_VISIBLE object {
     namespace header = detail::header;
     std::uint64_t bits = header_.load(std::memory_order_relaxed);
     if ((bits & (header::has_weak | header::has_extras)) != 0) {
-      detail::stripe& stripe = detail::stripe_for(this);
+      detail::stripe& stripe = detail::weak_stripe_for(this);
       const detail::spin_guard guard{stripe.lock};
       bits = header_.fetch_or(header::dying, std::memory_order_relaxed);
       detail::zero_weak_variables(stripe, this);

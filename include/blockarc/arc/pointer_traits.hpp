@@ -95,7 +95,8 @@ To* convert(From* pointer) noexcept {
 ///   - `element_type`,
 ///   - `retained(p)`: what it points to, at +1,
 ///   - `peek(p)`: the same with no change of ownership; or, for a variable that other threads may
-///     change, `hold(p)`: a strong pointer to it, for which no hook is asked.
+///     change, `hold(p)`: a strong pointer to it, for which no hook is asked,
+///   - optionally `identity(p)`: its `object`, which may die at once and is only to be compared.
 template <class P>
 struct pointer_traits {};
 

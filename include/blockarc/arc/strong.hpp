@@ -3,6 +3,7 @@
 
 #include <blockarc/arc/comparison.hpp>
 #include <blockarc/arc/pointer_traits.hpp>
+#include <blockarc/arc/sharing.hpp>
 #include <blockarc/detail/mistake.hpp>
 
 #include <concepts>
@@ -88,7 +89,7 @@ class strong {
     requires detail::upcasts<T, U>
   operator std::shared_ptr<U>() const {
     if (pointer_ == nullptr) return nullptr;
-    return std::shared_ptr<T>(pointer_, [held = *this](T*) mutable { held.reset(); });
+    return detail::share(*this);
   }
 
  private:

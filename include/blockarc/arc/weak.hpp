@@ -55,6 +55,22 @@ class weak {
     return *this;
   }
 
+  template <detail::pointer_to<T> P, std::size_t = sizeof(detail::examined_t<P, T>)>
+    requires detail::direct_pointer<P>
+  weak& operator=(const P& source) {
+    T* pointer = detail::convert<T>(detail::peek(source));
+    object* target = admit(pointer);
+    if (target == nullptr) {
+      reset();
+    } else if (slot_.load(std::memory_order_relaxed) != nullptr ||
+               !detail::try_fill_weak(slot_, target, offset_of(pointer, target))) {
+      weak fresh;
+      detail::init_weak(fresh.slot_, target, offset_of(pointer, target));
+      *this = std::move(fresh);
+    }
+    return *this;
+  }
+
   /// The live object, or null. Converting to strong<T> does the same.
   [[nodiscard]] strong<T> lock() const {
     strong<T> result = retain();
@@ -71,12 +87,9 @@ class weak {
   /// Whether the variable is null. Unlike lock(), it neither retains nor asks the object.
   [[nodiscard]] bool expired() const noexcept {
     detail::allow_switch("before a weak load");
-    bool live = false;
-    detail::with_weak_target(slot_, [&](detail::stripe& /*home*/, object* target) {
-      live = detail::header_of(target).load(std::memory_order_relaxed) >= detail::header::one;
-    });
+    const bool null = slot_.load(std::memory_order_acquire) == nullptr;
     detail::allow_switch("after a weak load");  // The answer may be stale by the time it is used.
-    return !live;
+    return null;
   }
   explicit operator bool() const noexcept { return !expired(); }
 
@@ -91,19 +104,25 @@ class weak {
   friend class weak;
   friend struct detail::pointer_traits<weak>;
 
+  static object* admit(T* pointer) {
+    if (pointer == nullptr) return nullptr;
+    return detail::admit_weak(detail::to_object(pointer), detail::type_hint<T>());
+  }
+
+  static std::ptrdiff_t offset_of(T* pointer, const object* target) noexcept {
+    if (detail::at_fixed_offset<T>) return 0;
+    return static_cast<std::ptrdiff_t>(detail::address_of(pointer) - detail::address_of(target));
+  }
+
   void init(T* pointer) {
-    if (pointer == nullptr) return;
-    object* target = detail::admit_weak(detail::to_object(pointer), detail::type_hint<T>());
-    if (target == nullptr) return;
-    const std::uintptr_t offset = detail::address_of(pointer) - detail::address_of(target);
-    detail::init_weak(slot_, target, static_cast<std::ptrdiff_t>(offset));
+    if (object* target = admit(pointer))
+      detail::init_weak(slot_, target, offset_of(pointer, target));
   }
 
   [[nodiscard]] strong<T> retain() const noexcept {
     detail::allow_switch("before a weak load");
     T* result = nullptr;
-    detail::with_weak_target(slot_, [&]([[maybe_unused]] detail::stripe& home, object* target) {
-      if (!detail::try_retain(target)) return;
+    detail::load_weak(slot_, [&]([[maybe_unused]] detail::stripe& home, object* target) {
       if constexpr (detail::at_fixed_offset<T>) {
         result = detail::from_object<T>(target);
       } else {
@@ -128,6 +147,10 @@ struct detail::pointer_traits<weak<T>> {
   using element_type = T;
 
   static strong<T> hold(const weak<T>& pointer) noexcept { return pointer.retain(); }
+  static const object* identity(const weak<T>& pointer) noexcept {
+    detail::allow_switch("before a weak load");
+    return pointer.slot_.load(std::memory_order_acquire);
+  }
   static T* retained(const weak<T>& pointer) { return detail::detach(pointer.lock()); }
 };
 

@@ -68,8 +68,8 @@ void release_cell(byref_cell<T>* cell) noexcept {
     using allocation = box<byref_cell<T>>;
     // The orderings are those of any release.
     header::word& word = header_of(holder);
-    if (word.load(std::memory_order_acquire) < 2 * header::one ||
-        word.fetch_sub(header::one, std::memory_order_acq_rel) < 2 * header::one) {
+    const std::uint64_t bits = word.load(std::memory_order_acquire);
+    if (bits < 2 * header::one || header::decrement(word, bits) < 2 * header::one) {
       deallocate(holder, class_for(sizeof(allocation), alignof(allocation)));
     }
   } else {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/chained_table.hpp>
 #include <blockarc/detail/plain_vector.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 
@@ -44,8 +45,6 @@ inline constexpr std::size_t stripe_count = std::size_t{1} << stripe_bits;
 
 struct weak_variable {
   std::uintptr_t key;  // The address of the variable.
-  // From the `object` to the type that the variable names. With a virtual base, nothing else can
-  // recover that without RTTI.
   std::ptrdiff_t offset;
 };
 
@@ -54,7 +53,7 @@ struct alignas(cache_line) stripe {
   spin_lock lock;  // Guards the four fields below.
   const object* newest_target = nullptr;
   weak_variable newest{};
-  address_table<weak_entry> weak{};
+  chained_table<weak_entry> weak;
   address_table<extras_entry> extras{};
   spin_lock byref_lock;  // Guards the stack cells that hash here. Taken before any `lock`.
   atomic<std::uint32_t> wake_count{0};  // For detail/futex.hpp.

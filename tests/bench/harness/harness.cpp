@@ -92,6 +92,7 @@ int serve(int argc, char** argv, std::initializer_list<entry> entries) {
   }
   for (const entry& e : entries) {
     if (arguments.size() < 3 || e.row != arguments[0] || e.side != arguments[1]) continue;
+    if (e.process == threading::single) finish(e.sample(std::stoul(arguments[2])));
     start_watchdog(arguments.size() > 3 ? std::chrono::seconds{std::stol(arguments[3])} : 1h);
     finish(e.sample(std::stoul(arguments[2])));
   }

@@ -14,11 +14,15 @@ namespace bench {
 
 using clock = std::chrono::steady_clock;
 
+/// A sample has a second thread, which keeps its time limit, unless it asks for one alone.
+enum class threading : bool { several, single };
+
 /// One side's implementation of a row of report/rows.cpp.
 struct entry {
   std::string_view row;
   std::string_view side;
   double (*sample)(std::size_t size);  ///< Returns the figure in the row's unit.
+  threading process = threading::several;
 };
 
 /// The `main` of a side's program. With no arguments it lists the entries; with

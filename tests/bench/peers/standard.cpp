@@ -6,6 +6,7 @@
 
 #include "workloads/blocks.hpp"
 #include "workloads/dispatch.hpp"
+#include "workloads/graphs.hpp"
 #include "workloads/ownership.hpp"
 
 namespace {
@@ -14,6 +15,15 @@ using std::size_t;
 
 struct side {
   using weak = std::weak_ptr<bench::payload>;
+  struct base {};
+  template <class T>
+  using owner_of = std::shared_ptr<T>;
+  template <class T>
+  using weak_to = std::weak_ptr<T>;
+  template <class T>
+  static owner_of<T> create() {
+    return std::make_shared<T>();
+  }
   static std::shared_ptr<bench::payload> make(size_t n) {
     return std::make_shared<bench::payload>(n);
   }
@@ -64,6 +74,9 @@ int main(int argc, char** argv) {
                {
                    {"retain_release", "two_atomics", two_atomics},
                    {"retain_release", "shared_ptr", retain_release<side>},
+                   {"retain_release_alone", "shared_ptr", retain_release<side>, threading::single},
+                   {"weak_parent_tree", "weak_ptr", weak_parent_tree<side>},
+                   {"weak_observers", "weak_ptr", weak_observers<side>},
                    {"make_destroy", "make_shared", make_destroy<side>},
                    {"weak_load", "weak_ptr", weak_load<side>},
                    {"weak_load_2threads", "weak_ptr", weak_load_2threads<side>},
