@@ -176,7 +176,7 @@ class byref {
     ~stack_part() {}          // NOLINT: only a host has a value, and destroys it itself.
 
     // Atomic, so that a host can see without the lock that it is alone.
-    std::atomic<const byref*> next;
+    detail::atomic<const byref*> next;
     const byref* previous;
     detail::spin_lock* lock;
     union {
@@ -342,7 +342,7 @@ class byref {
     heir->forward_ring(detail::address_of(hosted) | on_stack, declared);
   }
 
-  mutable std::atomic<std::uintptr_t> where_;
+  mutable detail::atomic<std::uintptr_t> where_;
   [[no_unique_address]] mutable std::conditional_t<may_be_on_stack, stack_part, nothing> ring_;
 };
 
