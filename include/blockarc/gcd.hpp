@@ -9,6 +9,7 @@
 #include <blockarc/gcd/block.hpp>
 #include <blockarc/gcd/data.hpp>
 #include <blockarc/gcd/group.hpp>
+#include <blockarc/gcd/macros.hpp>
 #include <blockarc/gcd/object.hpp>
 #include <blockarc/gcd/once.hpp>
 #include <blockarc/gcd/queue.hpp>

@@ -31,6 +31,21 @@ constexpr dispatch_block_flags_t operator|(dispatch_block_flags_t a,
   return static_cast<dispatch_block_flags_t>(+a | +b);
 }
 
+}  // namespace gcd::names
+
+namespace detail {
+
+/// Null for unknown flags.
+inline strong<block_work> work_for(unsigned long flags, Block<void()> body) {
+  require_callable(body, "dispatch_block_create");
+  if (flags >= 2 * gcd::names::DISPATCH_BLOCK_ENFORCE_QOS_CLASS) return nullptr;
+  return make<block_work>(std::move(body), (flags & gcd::names::DISPATCH_BLOCK_BARRIER) != 0);
+}
+
+}  // namespace detail
+
+namespace gcd::names {
+
 // The return type depends on the compiler's options, so it has to be part of the linker's name.
 #if BLOCKARC_GCD_NATIVE_BLOCKS
 inline namespace with_native_blocks {
@@ -41,11 +56,9 @@ inline namespace with_lambdas {
 /// A block for Block_release, which the functions below accept. NULL for unknown flags.
 [[nodiscard]] inline dispatch_block_t dispatch_block_create(unsigned long flags,
                                                             detail::c_block<void()> block) {
-  detail::require_callable(block, __func__);
-  if (flags >= 2 * DISPATCH_BLOCK_ENFORCE_QOS_CLASS) return nullptr;
-  const bool barrier = (flags & DISPATCH_BLOCK_BARRIER) != 0;
-  return detail::block_for(make<detail::block_work>(std::move(block), barrier),
-                           std::type_identity<dispatch_block_t>{});
+  strong<detail::block_work> work = detail::work_for(flags, std::move(block));
+  if (!work) return nullptr;
+  return detail::block_for(std::move(work), std::type_identity<dispatch_block_t>{});
 }
 
 /// Also NULL if there is no such class or relative priority.
@@ -70,8 +83,7 @@ void dispatch_block_perform(unsigned long flags, F&& block) {
 
 /// Zero once the block's first run has ended, or been skipped; else the time ran out.
 inline std::intptr_t dispatch_block_wait(dispatch_block_t block, dispatch_time_t timeout) {
-  detail::group_state& first_run = *detail::required_work(block, __func__).first_run;
-  return detail::or_abort([&] { return first_run.wait(detail::decode_timeout(timeout)); }) ? 0 : -1;
+  return detail::required_work(block, __func__).wait(detail::decode_timeout(timeout)) ? 0 : -1;
 }
 
 /// Submits `notification` at that same point.
@@ -84,11 +96,11 @@ void dispatch_block_notify(dispatch_block_t block, dispatch_queue_t queue, F&& n
 
 /// Runs that have not started will skip the body.
 inline void dispatch_block_cancel(dispatch_block_t block) {
-  detail::required_work(block, __func__).cancelled.store(true, std::memory_order_release);
+  detail::required_work(block, __func__).cancel();
 }
 
 inline std::intptr_t dispatch_block_testcancel(dispatch_block_t block) {
-  return detail::required_work(block, __func__).cancelled.load(std::memory_order_acquire) ? 1 : 0;
+  return detail::required_work(block, __func__).cancelled() ? 1 : 0;
 }
 
 /// The generic forms. Groups, semaphores and sources add theirs.

@@ -14,16 +14,7 @@
 
 #if BLOCKARC_DETAIL_POSIX
 #include <sys/mman.h>
-#define DISPATCH_DATA_DESTRUCTOR_MUNMAP                                         \
-  (::blockarc::detail::destructor_constant<::blockarc::detail::disposal::unmap, \
-                                           ::blockarc::gcd::names::dispatch_block_t>())
 #endif
-#define DISPATCH_DATA_DESTRUCTOR_FREE                                          \
-  (::blockarc::detail::destructor_constant<::blockarc::detail::disposal::free, \
-                                           ::blockarc::gcd::names::dispatch_block_t>())
-#define DISPATCH_DATA_DESTRUCTOR_DEFAULT NULL  // NOLINT(modernize-use-nullptr)
-
-#define dispatch_data_empty (::blockarc::detail::dispatch_data_s::empty())
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -77,12 +68,15 @@ struct reference_releaser {
 /// The reference to a data that is lent to a handler.
 using lent_data = std::unique_ptr<dispatch_data_s, reference_releaser>;
 
+[[noreturn]] inline void called_destructor_constant() noexcept {
+  fatal({"a DISPATCH_DATA_DESTRUCTOR constant cannot be called"});
+}
+
 template <disposal Meaning, class BlockType>
 BlockType destructor_constant() {
   // Never destroyed, so that it can be used during exit.
   static const auto* const constant = [] {
-    const auto work = make<block_work>(
-        [] { fatal({"a DISPATCH_DATA_DESTRUCTOR constant cannot be called"}); }, false, Meaning);
+    const auto work = make<block_work>([] { called_destructor_constant(); }, false, Meaning);
     const auto* made = new BlockType(block_for(work, std::type_identity<BlockType>{}));
 #if BLOCKARC_DETAIL_DIAGNOSTICS
     omit_from_reports(work.get());
@@ -95,17 +89,16 @@ BlockType destructor_constant() {
 }
 
 inline io::data adopt_buffer(const void* buffer, std::size_t size, queue_state& queue,
-                             Block<void()> destructor, const block_work* work) {
+                             Block<void()> destructor, disposal meaning) {
   if (buffer == nullptr) size = 0;
-  if (!destructor) return size != 0 ? io::data(buffer, size) : io::data();
   void* const memory = const_cast<void*>(buffer);
-  const disposal meaning = work != nullptr ? work->stands_for : disposal::none;
   if (meaning == disposal::free) return {memory, size, [](void* first) { std::free(first); }};
 #if BLOCKARC_DETAIL_POSIX
   if (meaning == disposal::unmap) {
     return {memory, size, [](void* first, std::size_t count) { ::munmap(first, count); }};
   }
 #endif
+  if (!destructor) return size != 0 ? io::data(buffer, size) : io::data();
   return {memory, size, [target = queue_pin(queue), block = std::move(destructor)] {
             post_or_run(*target, block);
           }};
@@ -138,8 +131,9 @@ template <detail::keepable_as<void> F>
 [[nodiscard]] dispatch_data_t dispatch_data_create(const void* buffer, std::size_t size,
                                                    dispatch_queue_t queue, F&& destructor) {
   const detail::block_work* work = detail::work_behind(destructor);
+  const detail::disposal meaning = work != nullptr ? work->stands_for : detail::disposal::none;
   return dispatch_data_s::create(detail::adopt_buffer(buffer, size, detail::state_or_default(queue),
-                                                      std::forward<F>(destructor), work));
+                                                      std::forward<F>(destructor), meaning));
 }
 [[nodiscard]] inline dispatch_data_t dispatch_data_create(const void* buffer, std::size_t size,
                                                           dispatch_queue_t queue,
@@ -205,7 +199,7 @@ bool dispatch_data_apply(dispatch_data_t data, F&& applier) {
   const io::data& bytes = detail::required(data, __func__).bytes;
   std::size_t& start = detail::required(offset, __func__);
   start = location < bytes.size() ? detail::region_start(bytes, location) : bytes.size();
-  if (start == bytes.size()) return dispatch_data_empty;
+  if (start == bytes.size()) return dispatch_data_s::empty();
   const std::size_t size = detail::run_at(detail::data_access::tree(bytes).get(), start).size();
   return dispatch_data_create_subrange(data, start, size);
 }

@@ -15,8 +15,6 @@
 #include <cstdint>
 #include <utility>
 
-#define DISPATCH_ONCE_INLINE_FASTPATH 1
-
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {

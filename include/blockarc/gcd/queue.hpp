@@ -6,35 +6,10 @@
 
 #include <cstdint>
 
-// NOLINTBEGIN(modernize-use-nullptr): programs pass these on as they would any NULL.
-#define DISPATCH_QUEUE_SERIAL NULL
-#define DISPATCH_TARGET_QUEUE_DEFAULT NULL
-#define DISPATCH_CURRENT_QUEUE_LABEL NULL
-// NOLINTEND(modernize-use-nullptr)
-
-#define DISPATCH_QUEUE_CONCURRENT (::blockarc::detail::attribute_for({.concurrent = true}))
-#define DISPATCH_QUEUE_SERIAL_INACTIVE (::blockarc::detail::attribute_for({.inactive = true}))
-#define DISPATCH_QUEUE_CONCURRENT_INACTIVE \
-  (::blockarc::detail::attribute_for({.concurrent = true, .inactive = true}))
-#define DISPATCH_QUEUE_SERIAL_WITH_AUTORELEASE_POOL \
-  (::blockarc::detail::attribute_for({.autorelease = 1}))
-#define DISPATCH_QUEUE_CONCURRENT_WITH_AUTORELEASE_POOL \
-  (::blockarc::detail::attribute_for({.concurrent = true, .autorelease = 1}))
-
 #define DISPATCH_QUEUE_PRIORITY_HIGH 2
 #define DISPATCH_QUEUE_PRIORITY_DEFAULT 0
 #define DISPATCH_QUEUE_PRIORITY_LOW (-2)
 #define DISPATCH_QUEUE_PRIORITY_BACKGROUND INT16_MIN
-
-#ifdef NDEBUG
-#define dispatch_assert_queue_debug(queue) static_cast<void>(sizeof(!(queue)))
-#define dispatch_assert_queue_barrier_debug(queue) static_cast<void>(sizeof(!(queue)))
-#define dispatch_assert_queue_not_debug(queue) static_cast<void>(sizeof(!(queue)))
-#else
-#define dispatch_assert_queue_debug(queue) dispatch_assert_queue(queue)
-#define dispatch_assert_queue_barrier_debug(queue) dispatch_assert_queue_barrier(queue)
-#define dispatch_assert_queue_not_debug(queue) dispatch_assert_queue_not(queue)
-#endif
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {

@@ -12,9 +12,6 @@
 #include <string_view>
 #include <utility>
 
-#define DISPATCH_APPLY_AUTO_AVAILABLE 1
-#define DISPATCH_APPLY_AUTO (static_cast<::blockarc::gcd::names::dispatch_queue_t>(nullptr))
-
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {

@@ -30,13 +30,23 @@ class block_work final : public object {
   void run() {
     const strong<block_work> alive = this;  // The body may release its own block.
     const scope_exit done{[this] { finish(); }};
-    if (!cancelled.load(std::memory_order_acquire)) body_();
+    if (!cancelled()) body_();
+  }
+
+  /// For the first run to end, or be skipped. False if the time ran out.
+  [[nodiscard]] bool wait(deadline limit) const {
+    return or_abort([&] { return first_run->wait(limit); });
+  }
+
+  // Release and acquire, so that what came before a cancellation is seen by whoever sees that.
+  void cancel() noexcept { cancelled_.store(true, std::memory_order_release); }
+  [[nodiscard]] bool cancelled() const noexcept {
+    return cancelled_.load(std::memory_order_acquire);
   }
 
   const bool barrier;
   const disposal stands_for;
   const strong<group_state> first_run = make<group_state>();
-  std::atomic<bool> cancelled{false};  // Stored with release and loaded with acquire.
 
  private:
   void finish() noexcept {
@@ -44,6 +54,7 @@ class block_work final : public object {
   }
 
   const Block<void()> body_;
+  std::atomic<bool> cancelled_{false};
   std::atomic<bool> finished_{false};
 };
 
@@ -56,8 +67,28 @@ inline c_block<void()> block_for(strong<block_work> work,
   return block;
 }
 
-#ifdef __BLOCKS__
-using native_task = void (^)();
+/// How the Blocks ABI starts every native block. The captures follow.
+struct block_header {
+  void* isa;
+  int flags;
+  int reserved;
+  void (*invoke)();        // Takes the block, and then the block's own arguments.
+  const void* descriptor;  // A reserved word, and then the size of the header with the captures.
+};
+
+/// A native block, as a compiler that has none can hold it.
+struct block_address {
+  explicit operator bool() const noexcept { return address != nullptr; }
+
+  // Copied out, since the bytes are an object of the compiler's own type.
+  [[nodiscard]] block_header header() const noexcept {
+    block_header copy;
+    std::memcpy(&copy, address, sizeof copy);
+    return copy;
+  }
+
+  const void* address;
+};
 
 /// The one capture of a native block that has work behind it.
 struct work_mark {
@@ -65,30 +96,25 @@ struct work_mark {
   strong<block_work> work;
 };
 
+inline block_work* native_work(block_address block) noexcept {
+  if (!block) return nullptr;
+  const unsigned long size = static_cast<const unsigned long*>(block.header().descriptor)[1];
+  if (size != sizeof(block_header) + sizeof(work_mark)) return nullptr;
+  const auto* captures = static_cast<const std::byte*>(block.address) + sizeof(block_header);
+  const void* first_capture = nullptr;
+  std::memcpy(&first_capture, captures, sizeof first_capture);
+  if (first_capture != &this_process()) return nullptr;
+  return reinterpret_cast<const work_mark*>(captures)->work.get();
+}
+
+#ifdef __BLOCKS__
+using native_task = void (^)();
+
 inline native_task block_for(strong<block_work> work, std::type_identity<native_task> /*kind*/) {
   const work_mark mark{&this_process(), std::move(work)};
   return manual_copy(^{
     mark.work->run();
   });
-}
-
-// The Blocks ABI fixes this header. The captures follow it, and the size covers both.
-inline block_work* native_work(native_task block) noexcept {
-  struct block_header {
-    void* isa;
-    int flags;
-    int reserved;
-    void* invoke;
-    const unsigned long* descriptor;  // A reserved word, and then the size.
-  };
-  const auto* bytes = static_cast<const std::byte*>((const void*)block);
-  const unsigned long* descriptor = nullptr;
-  std::memcpy(&descriptor, bytes + offsetof(block_header, descriptor), sizeof descriptor);
-  if (descriptor[1] != sizeof(block_header) + sizeof(work_mark)) return nullptr;
-  const void* first_capture = nullptr;
-  std::memcpy(&first_capture, bytes + sizeof(block_header), sizeof first_capture);
-  if (first_capture != &this_process()) return nullptr;
-  return reinterpret_cast<const work_mark*>(bytes + sizeof(block_header))->work.get();
 }
 #endif
 
@@ -96,8 +122,11 @@ inline block_work* native_work(native_task block) noexcept {
 template <class F>
 block_work* work_behind([[maybe_unused]] const F& f) noexcept {
 #ifdef __BLOCKS__
-  if constexpr (std::is_same_v<F, native_task>) return f != nullptr ? native_work(f) : nullptr;
+  if constexpr (std::is_same_v<F, native_task>) {
+    return native_work({BLOCKARC_DETAIL_BRIDGE(const void*, f)});
+  }
 #endif
+  if constexpr (std::is_base_of_v<block_address, F>) return detail::native_work(f);
   if constexpr (std::is_base_of_v<Block<void()>, F>) {
     if (const object* body = detail::peek<Block<void()>>(f)) {
       if (auto* found = attached_if_any<block_work*>(body, key_number(c_key::block_work))) {

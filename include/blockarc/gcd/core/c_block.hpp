@@ -19,15 +19,6 @@
 #endif
 #endif
 
-// Included now, so that a later include cannot put back macros that only suit native blocks.
-#if __has_include(<Block.h>)
-#include <Block.h>
-#endif
-#undef Block_copy
-#undef Block_release
-#define Block_copy(...) (::blockarc::detail::manual_copy(__VA_ARGS__))
-#define Block_release(...) (::blockarc::detail::manual_release(__VA_ARGS__))
-
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
