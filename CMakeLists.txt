@@ -22,6 +22,19 @@ target_include_directories(blockarc INTERFACE
 target_compile_features(blockarc INTERFACE cxx_std_20)
 target_link_libraries(blockarc INTERFACE Threads::Threads)
 
+# Opt-in: <dispatch/dispatch.h>, and the functions that it declares.
+include(cmake/blockarc-libdispatch.cmake)
+blockarc_add_c_functions(src/libdispatch.cpp)
+add_library(blockarc_libdispatch INTERFACE)
+add_library(blockarc::libdispatch ALIAS blockarc_libdispatch)
+set_target_properties(blockarc_libdispatch PROPERTIES EXPORT_NAME libdispatch)
+foreach(folder /blockarc/libdispatch "")
+  target_include_directories(blockarc_libdispatch INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include${folder}>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}${folder}>)
+endforeach()
+target_link_libraries(blockarc_libdispatch INTERFACE $<BUILD_INTERFACE:blockarc_c_functions>)
+
 if(BLOCKARC_INSTALL)
   include(cmake/install.cmake)
 endif()

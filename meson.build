@@ -8,12 +8,23 @@ blockarc_dep = declare_dependency(
   dependencies: dependency('threads'))
 meson.override_dependency('blockarc', blockarc_dep)
 
+# Opt-in: <dispatch/dispatch.h>, and the functions that it declares. Built only if something links it.
+blockarc_libdispatch_dep = declare_dependency(
+  include_directories: include_directories('include/blockarc/libdispatch', 'include'),
+  link_with: static_library('blockarc_c_functions', 'src/libdispatch.cpp', dependencies: blockarc_dep,
+    override_options: ['cpp_std=' + (get_option('cpp_std').contains('++2') ? get_option('cpp_std') : 'c++20')],
+    pic: true, build_by_default: false),
+  dependencies: dependency('threads'))
+meson.override_dependency('blockarc::libdispatch', blockarc_libdispatch_dep)
+meson.override_dependency('blockarc-libdispatch', blockarc_libdispatch_dep)
+
 top_level = not meson.is_subproject()
 if top_level
   install_subdir('include/blockarc', install_dir: get_option('includedir'))
   install_data('gdb/blockarc_printers.py', install_dir: get_option('datadir') / 'blockarc' / 'gdb')
+  install_data('src/libdispatch.cpp', install_dir: get_option('datadir') / 'blockarc' / 'src')
 
-  # The same relocatable file that CMake installs.
+  # The same relocatable files that CMake installs.
   pc_dir = get_option('datadir') / 'pkgconfig'
   pc_prefix = get_option('prefix')
   if not import('fs').is_absolute(pc_dir)
@@ -24,12 +35,14 @@ if top_level
       endif
     endforeach
   endif
-  configure_file(input: 'cmake/blockarc.pc.in', output: 'blockarc.pc', install_dir: pc_dir,
-    configuration: {
-      'pc_prefix': pc_prefix,
-      'pc_includedir': '${prefix}' / get_option('includedir'),
-      'PROJECT_VERSION': meson.project_version(),
-    })
+  foreach name : ['blockarc.pc', 'blockarc-libdispatch.pc']
+    configure_file(input: 'cmake' / name + '.in', output: name, install_dir: pc_dir,
+      configuration: {
+        'pc_prefix': pc_prefix,
+        'pc_includedir': '${prefix}' / get_option('includedir'),
+        'PROJECT_VERSION': meson.project_version(),
+      })
+  endforeach
 endif
 
 build_tests = get_option('tests').disable_auto_if(not top_level).allowed()

@@ -15,13 +15,14 @@ LIBRARY = ROOT / "include" / "blockarc"
 
 # What each layer may include besides itself. A layer is a folder with all that is under it, and
 # the top-level header of the same name.
-CORE = ["detail", "arc", "block", "dispatch", "io", "gcd"]
+CORE = ["detail", "arc", "block", "dispatch", "io", "gcd", "libdispatch"]
 MAY_INCLUDE = {layer: CORE[:index] for index, layer in enumerate(CORE)} | {
     "blockarc": CORE[:4] + ["collections"],
     "collections": CORE[:2],
     "debug": CORE[:3],
     "testing": CORE[:5] + ["debug"],
 }
+PART_OF = {"c_api": "libdispatch", "libdispatch_handles": "libdispatch"}
 
 NOT_CODE = re.compile(
     r"""//.*|/\*[\s\S]*?\*/|^\s*\#\s*include.*|"(?:\\.|[^"\\\n])*"|(?<!\w)'(?:\\.|[^'\\\n])+'""", re.M)
@@ -44,7 +45,8 @@ def place(path, text, found):
 
 
 def layer_of(path):
-    return pathlib.Path(path.relative_to(LIBRARY).parts[0]).stem
+    name = pathlib.Path(path.relative_to(LIBRARY).parts[0]).stem
+    return PART_OF.get(name, name)
 
 
 def included(path, found):
@@ -85,14 +87,15 @@ def no_name_is_a_neighbours_macro():
 
 def ctags_finds_the_functions():
     """Where ctags loses its way, it misses the rest of the file or gives it the wrong scope."""
+    sources = [path for path in headers() if path.suffix == ".hpp"]
     output = subprocess.run(
         ["ctags-universal", "--options=NONE", "--quiet", "--output-format=json", "--fields=+ne",
-         "--kinds-c++=f", "-o", "-", *(path for path in headers() if path.suffix == ".hpp")],
+         "--kinds-c++=f", "-o", "-", *sources],
         check=True, capture_output=True, text=True).stdout
     tags = [tag for tag in map(json.loads, output.splitlines()) if tag["_type"] == "tag"]
     known = {(tag["path"], tag["name"]) for tag in tags if "blockarc::" in tag.get("scope", "")}
     expected = 0
-    for path in headers():
+    for path in sources:
         code = code_of(path)
         for found in INLINE_FUNCTION.finditer(code):
             expected += 1

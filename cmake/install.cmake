@@ -1,5 +1,5 @@
-# Installs the headers, the gdb printers, the package that find_package(blockarc) loads, and the
-# pkg-config file.
+# Installs the headers, the source of the C functions, the gdb printers, the package that
+# find_package(blockarc) loads, and the pkg-config files.
 include(CMakePackageConfigHelpers)
 
 set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/blockarc")
@@ -9,10 +9,11 @@ write_basic_package_version_file("${PROJECT_BINARY_DIR}/blockarc-config-version.
 
 install(DIRECTORY include/blockarc TYPE INCLUDE)
 install(FILES gdb/blockarc_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/blockarc/gdb")
-install(TARGETS blockarc EXPORT blockarc-targets)
+install(FILES src/libdispatch.cpp DESTINATION "${CMAKE_INSTALL_DATADIR}/blockarc/src")
+install(TARGETS blockarc blockarc_libdispatch EXPORT blockarc-targets)
 install(EXPORT blockarc-targets NAMESPACE blockarc:: DESTINATION "${package_dir}")
-install(FILES cmake/blockarc-config.cmake "${PROJECT_BINARY_DIR}/blockarc-config-version.cmake"
-  DESTINATION "${package_dir}")
+install(FILES cmake/blockarc-config.cmake cmake/blockarc-libdispatch.cmake
+  "${PROJECT_BINARY_DIR}/blockarc-config-version.cmake" DESTINATION "${package_dir}")
 
 # The file finds the prefix from its own place, so that the tree can move. It names no -std, which
 # would override a consumer's later standard.
@@ -26,8 +27,10 @@ else()
 endif()
 set(pc_includedir "\${prefix}")
 cmake_path(APPEND pc_includedir "${CMAKE_INSTALL_INCLUDEDIR}")
-configure_file(cmake/blockarc.pc.in blockarc.pc @ONLY)
-install(FILES "${PROJECT_BINARY_DIR}/blockarc.pc" DESTINATION "${pc_dir}")
+foreach(name blockarc blockarc-libdispatch)
+  configure_file(cmake/${name}.pc.in ${name}.pc @ONLY)
+  install(FILES "${PROJECT_BINARY_DIR}/${name}.pc" DESTINATION "${pc_dir}")
+endforeach()
 
 # A build has one CPack configuration, and it belongs to the outermost project.
 if(PROJECT_IS_TOP_LEVEL)

@@ -54,6 +54,7 @@ foreach(folder IN LISTS folders)
   add_labelled_test(unit ${folder} test_${folder})
 endforeach()
 target_compile_definitions(test_debug PRIVATE BLOCKARC_DIAGNOSTICS=1)
+target_link_libraries(test_libdispatch PRIVATE blockarc::libdispatch)
 
 # Where epoll is the default, the same executable also tests the portable back end.
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")

@@ -35,7 +35,8 @@ endforeach
 special = ['bench', 'compile_fail', 'lean', 'relacy', 'support'] + (posix ? [] : ['io'])
 foreach folder, sources : folders
   if folder not in special and not fs.exists(folder / 'CMakeLists.txt')
-    program = executable('test_' + folder, sources, dependencies: doctest_dep,
+    program = executable('test_' + folder, sources,
+      dependencies: [doctest_dep, folder == 'libdispatch' ? blockarc_libdispatch_dep : []],
       cpp_args: folder == 'debug' ? ['-DBLOCKARC_DIAGNOSTICS=1'] : [],
       link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
     test(folder, program, suite: 'unit', timeout: 600)
@@ -48,12 +49,22 @@ endforeach
 
 subdir('native')
 
-# The tests of the C names again, with native blocks. Only CMake also runs them over a libdispatch.
+# The tests of the C names again, with native blocks, through each header. Only CMake also runs them
+# over a libdispatch.
 if cpp.links('#include <Block.h>\nint main() { Block_release(Block_copy(^{})); }',
     dependencies: blocks_dep, name: 'native blocks')
   program = executable('test_gcd_native', folders['gcd'], dependencies: [doctest_dep, blocks_dep],
     link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
   test('gcd.native', program, suite: 'unit', timeout: 600)
+
+  sources = []
+  foreach source : folders['gcd']
+    sources += source == 'gcd/additions.cpp' ? [] : [source]
+  endforeach
+  program = executable('test_gcd_c_header', sources, cpp_args: '-DGCD_TEST_C_HEADER',
+    dependencies: [doctest_dep, blocks_dep, blockarc_libdispatch_dep],
+    link_whole: support, link_args: support_link_args, override_options: ['unity=on'])
+  test('gcd.c_header', program, suite: 'unit', timeout: 600)
 endif
 
 if cpp.get_argument_syntax() == 'gcc'

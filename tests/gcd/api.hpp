@@ -1,7 +1,8 @@
-// Lets a test file build against blockarc or a real libdispatch, with lambdas or native blocks.
+// Lets a test file build against either of our headers or a real libdispatch, with lambdas or
+// native blocks.
 #pragma once
 
-#ifdef GCD_TEST_LIBDISPATCH
+#if defined(GCD_TEST_LIBDISPATCH) || defined(GCD_TEST_C_HEADER)
 #include <dispatch/dispatch.h>
 #else
 #include <blockarc/gcd.hpp>

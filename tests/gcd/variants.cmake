@@ -1,5 +1,5 @@
-# test_gcd uses lambdas. These are the same files with native blocks: over blockarc, and over a real
-# libdispatch if CMAKE_PREFIX_PATH leads to one.
+# test_gcd uses lambdas. These are the same files with native blocks: through gcd.hpp, through our
+# <dispatch/dispatch.h>, and over a real libdispatch if CMAKE_PREFIX_PATH leads to one.
 file(GLOB sources CONFIGURE_DEPENDS "${CMAKE_CURRENT_LIST_DIR}/*.cpp")
 
 function(add_gcd_variant name)
@@ -16,6 +16,12 @@ if(BLOCKARC_HAS_NATIVE_BLOCKS)
     set(gcd_blocks_runtime "")
   endif()
   add_gcd_variant(native ${gcd_blocks_runtime})
+  add_gcd_variant(c_header blockarc::libdispatch ${gcd_blocks_runtime})
+  target_compile_definitions(test_gcd_c_header PRIVATE GCD_TEST_C_HEADER)
+  # That file is about gcd.hpp alone.
+  get_target_property(portable test_gcd_c_header SOURCES)
+  list(FILTER portable EXCLUDE REGEX "/additions.cpp$")
+  set_target_properties(test_gcd_c_header PROPERTIES SOURCES "${portable}")
 endif()
 
 # Sanitizers do not see the synchronisation in a library that was built without them.

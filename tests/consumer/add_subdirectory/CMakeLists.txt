@@ -10,7 +10,7 @@ target_link_libraries(app PRIVATE blockarc::blockarc)
 # CMake refuses to export a library unless what it links is exported too.
 if(BLOCKARC_INSTALL)
   add_library(wrapper INTERFACE)
-  target_link_libraries(wrapper INTERFACE blockarc::blockarc)
+  target_link_libraries(wrapper INTERFACE blockarc::blockarc blockarc::libdispatch)
   install(TARGETS wrapper EXPORT wrapper)
   install(EXPORT wrapper DESTINATION share/cmake/wrapper)
 endif()

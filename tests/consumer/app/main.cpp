@@ -4,6 +4,10 @@
 #include <cstdio>
 #include <thread>
 
+#if __has_include(<dispatch/tags.h>)
+#error "the include directory of the C header was given without being asked for"
+#endif
+
 int main() {
   auto number = blockarc::make<int>(42);
   const blockarc::weak<int> watcher = number;

@@ -1,8 +1,8 @@
-# Fails unless blockarc, as a subproject, has added its one target and nothing else.
+# Fails unless blockarc, as a subproject, has added its own targets and nothing else.
 get_directory_property(targets DIRECTORY "${blockarc_SOURCE_DIR}" BUILDSYSTEM_TARGETS)
 get_directory_property(folders DIRECTORY "${blockarc_SOURCE_DIR}" SUBDIRECTORIES)
 get_directory_property(tests DIRECTORY "${blockarc_SOURCE_DIR}" TESTS)
-if(NOT targets STREQUAL "blockarc" OR folders OR tests)
+if(NOT targets STREQUAL "blockarc;blockarc_c_functions;blockarc_libdispatch" OR folders OR tests)
   message(FATAL_ERROR "blockarc added targets '${targets}', folders '${folders}', tests '${tests}'")
 endif()
 if(EXISTS "${CMAKE_BINARY_DIR}/CPackConfig.cmake" OR CMAKE_BUILD_TYPE)

@@ -21,7 +21,7 @@ find_package(blockarc ${VERSION} EXACT REQUIRED)
 
 get_directory_property(imported IMPORTED_TARGETS)
 list(SORT imported)
-if(NOT imported STREQUAL "Threads::Threads;blockarc::blockarc")
+if(NOT imported STREQUAL "Threads::Threads;blockarc::blockarc;blockarc::libdispatch")
   message(FATAL_ERROR "The package imported ${imported}")
 endif()
 

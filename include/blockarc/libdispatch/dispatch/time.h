@@ -1,0 +1,33 @@
+// Points in time, on the steady clock or the wall clock.
+#ifndef BLOCKARC_DISPATCH_TIME_H
+#define BLOCKARC_DISPATCH_TIME_H
+
+#include "base.h"
+
+#undef NSEC_PER_SEC
+#undef NSEC_PER_MSEC
+#undef NSEC_PER_USEC
+#undef USEC_PER_SEC
+#define NSEC_PER_SEC 1000000000ULL
+#define NSEC_PER_MSEC 1000000ULL
+#define NSEC_PER_USEC 1000ULL
+#define USEC_PER_SEC 1000000ULL
+
+typedef uint64_t dispatch_time_t;
+struct timespec;
+
+#define DISPATCH_TIME_NOW (0ULL)
+#define DISPATCH_TIME_FOREVER (~0ULL)
+#ifdef __cplusplus
+static const dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER - 1;
+#else
+#define DISPATCH_WALLTIME_NOW (DISPATCH_TIME_FOREVER - 1)
+#endif
+
+/// `delta` nanoseconds after `when`, on the same clock. Overflow gives DISPATCH_TIME_FOREVER.
+BLOCKARC_DISPATCH_API dispatch_time_t dispatch_time(dispatch_time_t when, int64_t delta);
+
+/// The same on the wall clock. NULL is now.
+BLOCKARC_DISPATCH_API dispatch_time_t dispatch_walltime(const struct timespec* when, int64_t delta);
+
+#endif
