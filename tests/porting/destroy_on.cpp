@@ -1,6 +1,11 @@
 // dispatch::destroy_on.
 #include "porting/probes.hpp"
 
+#if BLOCKARC_DETAIL_POSIX
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
 namespace {
 namespace destroy_on_test {
 
@@ -126,6 +131,26 @@ TEST_CASE("a destroy_on that cannot allocate leaves the object as it was") {
     CHECK(q.sync([&] { return died_there; }) == !threw);
   });
 }
+
+#if BLOCKARC_DETAIL_POSIX
+TEST_CASE("in a forked child, which cannot use the queue, it runs at once") {
+  CHECK_IN_FRESH_PROCESS({
+    const queue q = queue::serial("under main", queue::main());
+    std::string log;
+    auto object = bound_to(q, log);
+    const pid_t child = fork();
+    if (child == 0) {
+      object = nullptr;
+      _exit(log == "elsewhere;" ? 0 : 1);
+    }
+    int status = -1;
+    CHECK((waitpid(child, &status, 0) == child && status == 0));
+    object = nullptr;
+    dispatch::drain_main();
+    CHECK(log == "there;");
+  });
+}
+#endif
 
 }  // namespace destroy_on_test
 }  // namespace

@@ -130,7 +130,9 @@ TEST_CASE("neither a loop of awaits nor a chain of them uses up the stack") {
   SUBCASE("every kind of await") {
     int total = 0;
     await_each_kind(2000, stack, total);
-    while (total != 8000) dispatch::drain_main();
+    while (dispatch::drain_main() != 0) {
+    }
+    CHECK(total == 8000);
   }
   CHECK(stack.spread() < 32'000);
 }

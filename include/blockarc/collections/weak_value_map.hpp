@@ -7,7 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
+#include <memory>  // For std::hash, at a fraction of the cost of <functional>.
 #include <utility>
 #include <vector>
 
