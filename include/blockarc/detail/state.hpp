@@ -91,6 +91,20 @@ struct stack_extent {
   std::uintptr_t size = 0;
 };
 
+/// A thread's part of dispatch/core/slab.hpp.
+struct slab_state {
+  slab* open = nullptr;
+  const void* queue = nullptr;  // Whose tasks the open slab takes.
+  std::uint32_t bytes_used = 0;
+  std::uint32_t tasks = 0;
+  const void* rival = nullptr;  // The latest other queue, and how often in a row it has had a task.
+  std::uint32_t rival_streak = 0;
+  std::uint32_t held = 0;  // Slabs, from the oldest to the open one.
+  slab* oldest = nullptr;
+  slab* draining = nullptr;
+  std::uint32_t disposals = 0;
+};
+
 /// A field that belongs to the running task must also be listed in testing/task_state.hpp.
 struct thread_state {
   // arc/object.hpp: the allocation that make() is filling, and the header that it is to get.
@@ -134,12 +148,7 @@ struct thread_state {
   worker* as_worker = nullptr;
   simulator* simulated = nullptr;  // While this thread has a testing::scheduler.
   trial* running_trial = nullptr;  // While it is in testing::explore() or hunt().
-  slab* open_slab = nullptr;
-  const void* slab_queue = nullptr;
-  const void* rival_queue = nullptr;
-  std::uint32_t rival_streak = 0;
-  std::uint32_t slab_bytes_used = 0;
-  std::uint32_t slab_tasks = 0;
+  slab_state slabs;
   std::uint64_t serial_number = 0;
   std::uintptr_t helping_since = 0;  // Where on the stack a wait began to run tasks.
   unsigned waker_depth = 0;

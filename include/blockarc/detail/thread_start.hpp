@@ -101,16 +101,22 @@ inline void settle_in(thread_role role) noexcept {
 #if defined(__linux__)
   ::prctl(PR_SET_NAME, name);
   const pid_t main = ::getpid();
-  if (cpu_set_t allowed; ::sched_getaffinity(main, sizeof allowed, &allowed) == 0) {
+  // Each is set only if it differs, since that can cost the thread its processor.
+  cpu_set_t allowed;
+  cpu_set_t own;
+  if (::sched_getaffinity(main, sizeof allowed, &allowed) == 0 &&
+      ::sched_getaffinity(0, sizeof own, &own) == 0 && !CPU_EQUAL(&allowed, &own)) {
     ::sched_setaffinity(0, sizeof allowed, &allowed);
   }
   // A real-time submitter must not make the pool real-time, nor a batch one make it idle.
-  if (const sched_param plain{}; ::syscall(SYS_sched_getscheduler, main) == SCHED_OTHER) {
+  if (const sched_param plain{}; ::syscall(SYS_sched_getscheduler, 0) != SCHED_OTHER &&
+                                 ::syscall(SYS_sched_getscheduler, main) == SCHED_OTHER) {
     ::syscall(SYS_sched_setscheduler, 0, SCHED_OTHER, &plain);
   }
   errno = 0;
   const int niceness = ::getpriority(PRIO_PROCESS, static_cast<id_t>(main));
-  if (errno == 0) ::setpriority(PRIO_PROCESS, 0, niceness);
+  if (errno == 0 && niceness != ::getpriority(PRIO_PROCESS, 0))
+    ::setpriority(PRIO_PROCESS, 0, niceness);
 #elif defined(__APPLE__)
   ::pthread_setname_np(name);
 #endif

@@ -212,11 +212,7 @@ class queue_state : private queue_turn {
   /// Moves what has arrived to the list.
   void collect() noexcept {
     if (!inbox_.has_tasks()) return;
-    task_list arrived = inbox_.take();
-    if (role_ == queue_role::concurrent) {
-      for (const task* each = arrived.front(); each != nullptr; each = each->next) listed(*each);
-    }
-    items_.append(std::move(arrived));
+    items_.append(inbox_.take([this](const task& each) { listed(each); }));
   }
 
   /// The same, if the list has run dry. Leaving the inbox alone until then keeps it in the

@@ -2,7 +2,7 @@
 //
 // A turn ends when its queue or a target has been suspended or retargeted, or when it has had half
 // a millisecond and others are waiting. Reading the clock costs as much as a small task, so a turn
-// on the pool does that only every 16 tasks; the pool's beat tells it of longer ones.
+// on the pool does that only every 64 tasks; the pool's beat tells it of longer ones.
 #pragma once
 
 #include <blockarc/dispatch/core/queue_state.hpp>
@@ -32,7 +32,7 @@ class turn_budget {
   [[nodiscard]] std::size_t ran() const noexcept { return ran_; }
 
   /// Counts a task that ran in `held`, and says whether another may follow.
-  bool ran_one(const frame& held) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool ran_one(const frame& held) noexcept {
     if (worker_ != nullptr) worker_->count_task();
     if (++ran_ >= limit_) return false;
     if (is_simulated()) [[unlikely]] {
@@ -44,7 +44,7 @@ class turn_budget {
     if (overtaken() && !still_open(held)) [[unlikely]] {
       return false;
     }
-    const bool unchecked = outermost_ && ran_ % 16 != 0 && runtime_.workers.beat() == beat_;
+    const bool unchecked = outermost_ && ran_ % 64 != 0 && runtime_.workers.beat() == beat_;
     return unchecked || limit_ != by_time || has_time();
   }
 

@@ -45,10 +45,15 @@ class task_inbox {
 
   /// Oldest first. There must be tasks. The acquire pairs with push(), and the release with a
   /// has_tasks() that finds them gone.
-  task_list take() noexcept {
+  /// `note` is called with each.
+  template <class Note>
+  task_list take(Note note) noexcept {
     task_list taken;
     task* each = newest_in(word_.exchange(0, std::memory_order_acq_rel));
-    while (each != nullptr) taken.push_front(std::exchange(each, each->next));
+    while (each != nullptr) {
+      note(*each);
+      taken.push_front(std::exchange(each, each->next));
+    }
     return taken;
   }
 

@@ -6,6 +6,7 @@
 #include <blockarc/dispatch/pool/inbox.hpp>
 
 #include <cstddef>
+#include <cstdint>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -19,6 +20,7 @@ using lane_set = unsigned;  // A bit for each lane.
 constexpr unsigned lane_for(unsigned priority, bool turns) noexcept {
   return 2 * priority + (turns ? 1 : 0);
 }
+constexpr bool is_for_turns(unsigned lane) noexcept { return lane % 2 != 0; }
 constexpr unsigned priority_of(unsigned lane) noexcept { return lane / 2; }
 
 class task_lane {
@@ -30,14 +32,32 @@ class task_lane {
     return has_ready() || inbox_.has_tasks() || has_ready();
   }
 
-  /// Null if there is none.
-  task* pop(bool by_owner) noexcept {
-    if (by_owner && !tended_.load(std::memory_order_relaxed)) {
-      tended_.store(true, std::memory_order_relaxed);
-    }
+  /// The oldest task; null if there is none.
+  task* pop() noexcept {
     const spin_guard guard{lock_};
     if (ready_.empty()) collect();
     return ready_.empty() ? nullptr : removed(ready_.pop());
+  }
+
+  /// pop() for the worker whose lane of turns this is. Work that fans out over many queues would
+  /// keep all of them in memory at once, if it were done level by level. So while a long lane is
+  /// longer than when its oldest turn was last taken, the newest goes first, until the next beat.
+  task* pop_own_turn(std::uint32_t beat) noexcept {
+    const spin_guard guard{lock_};
+    collect();
+    if (ready_.empty()) return nullptr;
+    const bool grown = length_ > 64 && length_ > settled_length_ + 3 && beat == settled_beat_;
+    task* chosen = grown ? ready_.back() : ready_.front();
+    if (!grown) {
+      settled_length_ = length_;
+      settled_beat_ = beat;
+    }
+    ready_.remove(chosen);
+    return removed(chosen);
+  }
+
+  void note_tended() noexcept {
+    if (!tended_.load(std::memory_order_relaxed)) tended_.store(true, std::memory_order_relaxed);
   }
 
   /// A lone task is left to a worker that has taken one since the last look. It is probably about
@@ -55,7 +75,8 @@ class task_lane {
   task* find(Match match, bool take) noexcept {
     const spin_guard guard{lock_};
     collect();
-    return take ? removed(ready_.extract_first(match)) : ready_.find(match);
+    task* found = take ? ready_.extract_first(match) : ready_.find(match);
+    return take && found != nullptr ? removed(found) : found;
   }
 
   /// Takes a task that matches, if one is at the front or among the newest `reach`. Taking those
@@ -80,8 +101,9 @@ class task_lane {
     }
     // A few stay behind, so that thieves go on getting the oldest tasks, which fork the most.
     if (matches > few) ready_.prepend(ready_.extract(oldest, match));
-    if (oldest != nullptr) ready_.remove(oldest);
-    return oldest;
+    if (oldest == nullptr) return nullptr;
+    ready_.remove(oldest);
+    return removed(oldest);
   }
 
  private:
@@ -92,11 +114,11 @@ class task_lane {
   void collect() noexcept {
     if (!inbox_.has_tasks()) return;
     has_ready_.store(true, std::memory_order_relaxed);  // Published by take().
-    ready_.append(inbox_.take());
+    ready_.append(inbox_.take([this](const task& /*each*/) { ++length_; }));
   }
 
   task* removed(task* item) noexcept {
-    if (ready_.empty()) has_ready_.store(false, std::memory_order_relaxed);
+    if (--length_ == 0) has_ready_.store(false, std::memory_order_relaxed);
     return item;
   }
 
@@ -105,7 +127,10 @@ class task_lane {
 
   alignas(cache_line) spin_lock lock_;  // Guards the rest.
   atomic<bool> has_ready_{false};
+  std::uint32_t settled_beat_ = 0;
   task_list ready_;
+  std::size_t length_ = 0;
+  std::size_t settled_length_ = 0;
 };
 
 }  // namespace detail

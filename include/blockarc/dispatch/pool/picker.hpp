@@ -46,8 +46,7 @@ class picker {
     // Every 256th choice counts as a beat too, for when there is no monitor.
     const std::uint32_t beats = beat - beat_ + (++contests_ % 256 == 0 ? 1 : 0);
     const int spent = beats < most_owed ? static_cast<int>(beats) : most_owed;
-    const int owed =
-        owed_to_turns_ + (last_ == lane_for(priority_of(last_), true) ? -spent : spent);
+    const int owed = owed_to_turns_ + (is_for_turns(last_) ? -spent : spent);
     owed_to_turns_ = greater(-most_owed, lesser(owed, most_owed));
     return lane_for(priority, owed_to_turns_ >= 0);
   }

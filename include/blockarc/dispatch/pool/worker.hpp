@@ -3,6 +3,8 @@
 
 #include <blockarc/dispatch/pool/pool.hpp>
 
+#include <utility>
+
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
@@ -46,7 +48,11 @@ inline posted_task pool::take(worker& me) noexcept {
     if (source == nullptr || !crew_.has_room(priority_of(lane), width(), 1)) {
       waiting &= ~(1U << lane);
       must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
-    } else if (task* item = source->pop(source == &me.own.lanes[lane])) {
+      continue;
+    }
+    const bool own = source == &me.own.lanes[lane];
+    if (own) source->note_tended();
+    if (task* item = own && is_for_turns(lane) ? source->pop_own_turn(beat()) : source->pop()) {
       note_served(lane);
       if (must_staff) staff();
       return {item, priority_of(lane)};
@@ -90,9 +96,12 @@ BLOCKARC_NOINLINE inline posted_task pool::look_further(worker& me) noexcept {
 // batch, and gives a worker time to take its own lone task.
 inline posted_task pool::search(worker& me) noexcept {
   const duty searching = duty_of(activity::searching);
+  // One that has just run out of tasks has had its first look.
+  bool has_looked = activity_of(me.current()) == activity::running;
   for (deadline give_up;; relax(48)) {
     if (me.current() != searching) crew_.move(me, searching);
-    if (const posted_task next = take(me); next.item != nullptr) return next;
+    const posted_task next = std::exchange(has_looked, false) ? posted_task{} : take(me);
+    if (next.item != nullptr) return next;
     // One spinner is enough, and it leaves a processor for whoever is to submit.
     const int running = crew_.count_down_to(priority_count - 1).running;
     const bool may_spin = me.current() == searching && crew_.searching() == 1 &&
