@@ -115,5 +115,25 @@ TEST_CASE("apply finishes while every worker is blocked and no more may start") 
   });
 }
 
+TEST_CASE("neighbouring indices at the start go to different threads") {
+  with_pool({.width = 2}, [] {
+    event together{2};
+    std::atomic<int> calls{0};
+    queue::global().apply(100'000, body([&](std::size_t i) {
+                            if (i < 2) together.meet();
+                            ++calls;
+                          }));
+    CHECK(calls == 100'000);
+  });
+}
+
+TEST_CASE("applies that finish before a worker is free leave no request for help behind") {
+  with_pool({.width = 2}, [] {
+    const busy_workers busy{2};
+    for (int i = 0; i < 1000; ++i) queue::global().apply(2, body([](std::size_t) {}));
+    CHECK(arc::detail::this_runtime().workers.staff() == 0);
+  });
+}
+
 }  // namespace apply_test
 }  // namespace

@@ -153,6 +153,39 @@ TEST_CASE("the waker may submit work, remove itself and throw") {
   CHECK(escaped.text() == "main:boom;");
 }
 
+TEST_CASE("a waker is called although the last announcement was for a sync that was withdrawn") {
+  arc::detail::queue_state& main = arc::detail::handle_access::state(queue::main());
+  arc::detail::sync_waiter refused{[](arc::detail::task*) noexcept { FAIL_CHECK("it ran"); }};
+  main.enter_or_enlist(refused);
+  CHECK(main.withdraw(refused));
+  int calls = 0;
+  dispatch::set_main_waker([&] { ++calls; });
+  CHECK(calls == 0);
+  queue::main().async(action(nothing));
+  CHECK(calls == 1);
+  dispatch::set_main_waker(nullptr);
+  CHECK(dispatch::drain_main() == 1);
+}
+
+TEST_CASE("replacing the waker waits for a call of it that is under way") {
+  event entered;
+  event replacing;
+  journal log;
+  dispatch::set_main_waker([&, last = on_destruction(log.adding("destroyed;"))] {
+    entered.set();
+    replacing.wait();
+    let_ready_work_run();
+    log.add("left;");
+  });
+  std::thread submitter([] { queue::main().async(action(nothing)); });
+  entered.wait();
+  replacing.set();
+  dispatch::set_main_waker(nullptr);
+  CHECK(log.text() == "left;destroyed;");
+  submitter.join();
+  CHECK(dispatch::drain_main() == 1);
+}
+
 TEST_CASE("bind_main makes another thread the main thread") {
   with_pool({}, [] {
     event bound;

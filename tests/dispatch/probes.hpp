@@ -10,6 +10,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <thread>
@@ -196,6 +197,56 @@ class escapes : public journal {
  private:
   dispatch::exception_handler former_;
 };
+
+/// The threads that have called note().
+class census {
+ public:
+  void note() {
+    const std::lock_guard lock{mutex_};
+    seen_.insert(std::this_thread::get_id());
+  }
+
+  std::size_t count() {
+    const std::lock_guard lock{mutex_};
+    return seen_.size();
+  }
+
+ private:
+  std::mutex mutex_;
+  std::set<std::thread::id> seen_;
+};
+
+/// Keeps workers computing, without ever blocking, for as long as it lives.
+class busy_workers {
+ public:
+  explicit busy_workers(int count) {
+    for (int i = 1; i <= count; ++i) {
+      running_.async(queue::global(), [this] {
+        started_.fetch_add(1, std::memory_order_relaxed);
+        while (!stop_.load(std::memory_order_relaxed)) std::this_thread::yield();
+      });
+      eventually([&] { return started_.load(std::memory_order_relaxed) == i; });
+    }
+  }
+  busy_workers(const busy_workers&) = delete;
+  busy_workers& operator=(const busy_workers&) = delete;
+  ~busy_workers() {
+    stop_.store(true, std::memory_order_relaxed);
+    running_.wait();
+  }
+
+ private:
+  dispatch::group running_;
+  std::atomic<int> started_{0};
+  std::atomic<bool> stop_{false};
+};
+
+/// Runs `body` as a task of `q`, and waits for it without the library.
+inline void as_task(const queue& q, const action& body) {
+  event done;
+  q.async([&] { body(), done.set(); });
+  done.wait();
+}
 
 [[noreturn]] inline void boom() { throw std::runtime_error("boom"); }
 

@@ -1,6 +1,7 @@
 // Semaphores and once.
 #include "dispatch/probes.hpp"
 
+#include <csignal>
 #include <cstdint>
 
 namespace {
@@ -155,6 +156,38 @@ TEST_CASE("recursion into once from a thread of a parallel apply is a deadlock_e
     CHECK(errors == 2);
   });
 }
+
+TEST_CASE("a grant that finds the lock held is passed on by the holder") {
+  arc::detail::grant_line line;
+  arc::detail::sleeper waiter;
+  line.lock();
+  line.sleepers.add(waiter);
+  line.grant();
+  CHECK_FALSE(waiter.wakeup.has_notice());
+  line.unlock();
+  CHECK(waiter.wakeup.has_notice());
+}
+
+#ifdef __linux__
+TEST_CASE("a signal handler may signal the semaphore that its thread is waiting on") {
+  with_pool({}, [] {
+    static const dispatch::semaphore s;
+    static std::atomic<int> sent{0};
+    std::signal(SIGUSR1, [](int) { s.signal(), ++sent; });
+    std::atomic<bool> enough{false};
+    std::thread interrupter([&, waiter = pthread_self()] {
+      while (!enough) pthread_kill(waiter, SIGUSR1), std::this_thread::sleep_for(20us);
+    });
+    int taken = 0;
+    while (taken < 1000) taken += s.wait_for(1us) ? 1 : 0;
+    enough = true;
+    interrupter.join();
+    std::signal(SIGUSR1, SIG_IGN);
+    while (s.try_wait()) ++taken;
+    CHECK(taken == sent);
+  });
+}
+#endif
 
 }  // namespace semaphore_test
 }  // namespace

@@ -163,5 +163,46 @@ TEST_CASE("earlier work that a sync runs cannot overlap the caller under a seria
   });
 }
 
+TEST_CASE("a worker's sync leaves the earlier work to another thread, while one can be had") {
+  with_pool({.width = 1}, [] {
+    for (const queue& target : {queue::global(), queue::concurrent()}) {
+      const queue q = queue::serial("", target);
+      as_task(target, [&] {
+        std::thread::id runner;
+        q.async([&] { runner = std::this_thread::get_id(); });
+        CHECK(q.sync([&] { return runner; }) != std::this_thread::get_id());
+      });
+    }
+  });
+}
+
+TEST_CASE("earlier work that a sync runs does not get past a barrier on the caller's right") {
+  with_pool({.width = 1, .max_threads = 1}, [] {
+    const queue cache = queue::concurrent("cache");
+    const queue store = queue::serial("store");
+    journal log;
+    on_only_worker(cache, [&] {
+      store.async([&] {
+        cache.sync(log.adding("read;"));
+        cache.barrier_async(log.adding("write;"));
+        CHECK(mentions(deadlock([&] { cache.sync(log.adding("stale;")); }), "cache"));
+      });
+      drain(store);
+    });
+    drain(cache);
+    CHECK(log.text() == "read;write;");
+  });
+}
+
+TEST_CASE("a sync behind a barrier gets a thread although higher priorities fill the width") {
+  with_pool({.width = 2}, [] {
+    const busy_workers busy{2};
+    const queue q = queue::concurrent("", queue::global(dispatch::priority::background));
+    int value = 0;
+    q.barrier_async([&] { value = 1; });
+    CHECK(q.sync([&] { return value; }) == 1);
+  });
+}
+
 }  // namespace sync_test
 }  // namespace

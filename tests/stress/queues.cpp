@@ -124,6 +124,37 @@ void gather(actor& who) {
   if (group.wait_for(who.roll.moment() / 10)) check();
 }
 
+unsigned count_leaves(unsigned depth, dispatch::priority level, bool joins) {
+  if (depth == 0) return 1;
+  const dispatch::group group;
+  unsigned left = 0;
+  group.async(dispatch::queue::global(level),
+              [&] { left = count_leaves(depth - 1, level, joins); });
+  const unsigned right = count_leaves(depth - 1, level, joins);
+  joins ? group.join() : group.wait();
+  return left + right;
+}
+
+void fork_and_join(actor& who) {
+  const unsigned depth = who.roll.below(4);
+  const auto level = static_cast<dispatch::priority>(who.roll.below(4));
+  require(count_leaves(depth, level, !who.roll.one_in(4)) == 1U << depth, "a join sees every fork");
+}
+
+void share_places(actor& who) {
+  const unsigned width = 1 + who.roll.below(3);
+  const auto queue =
+      dispatch::queue::limited("limited", width, who.roll.pick(who.shared.lanes).queue);
+  const auto visit_place = [width, inside = arc::make<tally>(),
+                            token = who.shared.outstanding.token()] {
+    require(inside->add(1) <= width, "a limited queue keeps to its width");
+    maybe_yield();
+    inside->add(-1);
+  };
+  for (unsigned left = who.roll.below(8); left != 0; --left) queue.async(visit_place);
+  if (who.depth == 0) queue.apply(who.roll.below(4), [&](std::size_t) { visit_place(); });
+}
+
 void take_turn(actor& who) {
   world& shared = who.shared;
   if (who.roll.one_in(2)) {
@@ -201,25 +232,11 @@ void tick(actor& who) {
 
 std::span<const operation> dispatch_operations() {
   using namespace queues;
-  static constexpr operation all[] = {submit,
-                                      submit,
-                                      submit,
-                                      submit,
-                                      submit_without_memory,
-                                      call,
-                                      call,
-                                      call,
-                                      keep_order,
-                                      rearrange,
-                                      drop_suspended_queue,
-                                      gather,
-                                      take_turn,
-                                      take_turn,
-                                      race_cancellation,
-                                      iterate,
-                                      initialise,
-                                      merge_events,
-                                      tick};
+  static constexpr operation all[] = {
+      submit,        submit,       submit,     submit,    submit_without_memory, call,
+      call,          call,         keep_order, rearrange, drop_suspended_queue,  gather,
+      fork_and_join, share_places, take_turn,  take_turn, race_cancellation,     iterate,
+      initialise,    merge_events, tick};
   return all;
 }
 

@@ -34,7 +34,7 @@ struct slab {
 
   // One for each task, and one while its thread holds it. While it is open there are more than it
   // has room for, so that its thread need not count each task in.
-  std::atomic<std::uint32_t> references{size};
+  atomic<std::uint32_t> references{size};
   slab* newer = nullptr;
 };
 

@@ -1,0 +1,186 @@
+// One kind of work does not keep another waiting. How long it takes is left to the benchmarks.
+#include "dispatch/probes.hpp"
+
+#include <algorithm>
+#include <deque>
+
+namespace {
+namespace fairness_test {
+
+using namespace probes;
+
+using dispatch::priority;
+
+/// Keeps its worker without ever blocking.
+void spin_until(const std::atomic<bool>& flag) {
+  while (!flag) std::this_thread::yield();
+}
+
+TEST_CASE("a serial queue goes ahead of a backlog of global tasks") {
+  with_pool({.width = 1, .max_threads = 1}, [] {
+    const dispatch::group g;
+    int done = 0;
+    int done_before = -1;
+    as_task(queue::global(), [&] {
+      for (int i = 0; i < 1000; ++i) g.async(queue::global(), [&] { ++done; });
+      g.async(queue::serial(), [&] { done_before = done; });
+    });
+    g.wait();
+    CHECK(done_before == 0);
+  });
+}
+
+TEST_CASE("each priority gets a thread although lower ones fill the width") {
+  with_pool({.width = 1}, [] {
+    std::atomic<bool> stop{false};
+    const dispatch::group g;
+    for (const priority level :
+         {priority::background, priority::low, priority::normal, priority::high}) {
+      const auto started = std::make_shared<std::atomic<bool>>(false);
+      g.async(queue::global(level), [&, started] { *started = true, spin_until(stop); });
+      spin_until(*started);
+    }
+    stop = true;
+    CHECK(g.wait_for(30s));
+  });
+}
+
+TEST_CASE("several serial queues each get a thread behind long tasks") {
+  with_pool({.width = 1}, [] {
+    const busy_workers busy{1};
+    std::atomic<int> started{0};
+    const dispatch::group g;
+    for (int i = 0; i < 3; ++i) {
+      g.async(queue::serial(), [&] {
+        for (++started; started != 3;) std::this_thread::yield();
+      });
+    }
+    CHECK(g.wait_for(30s));
+  });
+}
+
+TEST_CASE("what a task submits runs although it computes on, and the other worker is never free") {
+  with_pool({.width = 2, .max_threads = 2}, [] {
+    for (const queue& endless : {queue::global(), queue::serial()}) {
+      for (const queue& q : {queue::global(), queue::serial()}) {
+        std::atomic<bool> going{false};
+        std::atomic<bool> ran{false};
+        const dispatch::group g;
+        const action again = [&] {
+          going = true;
+          if (!ran) g.async(endless, std::ref(again));
+        };
+        g.async(endless, std::ref(again));
+        spin_until(going);
+        g.async(queue::global(), [&] {
+          g.async(q, [&] { ran = true; });
+          spin_until(ran);
+        });
+        CHECK(g.wait_for(30s));
+      }
+    }
+  });
+}
+
+TEST_CASE("one thread's tasks start in order, also once another worker has to take them") {
+  with_pool({.width = 1, .max_threads = 2}, [] {
+    const auto submit_and_wait = [] {
+      std::vector<int> order;
+      event done{500};
+      for (int i = 0; i < 500; ++i) {
+        queue::global().async([&, i] {
+          order.push_back(i);
+          done.set();
+        });
+      }
+      done.wait();
+      CHECK(std::is_sorted(order.begin(), order.end()));
+    };
+    as_task(queue::global(), [&] {
+      std::thread outsider(submit_and_wait);
+      outsider.join();
+      submit_and_wait();
+    });
+  });
+}
+
+TEST_CASE("queues with long tasks take turns on their target after each task") {
+  const queue target = queue::serial();
+  const dispatch::group g;
+  journal log;
+  target.suspend();
+  for (const char* name : {"a", "b"}) {
+    const queue q = queue::serial(name, target);
+    for (int i = 0; i < 3; ++i)
+      g.async(q, [&, name] { std::this_thread::sleep_for(1ms), log.add(name); });
+  }
+  target.resume();
+  g.wait();
+  CHECK(log.text() == "ababab");
+}
+
+TEST_CASE("async does not wait for a thread that has the queue's lock") {
+  for (const queue& q : {queue::serial(), queue::concurrent(), queue::main()}) {
+    arc::detail::queue_state& state = arc::detail::handle_access::state(q);
+    const queue under = queue::serial("", q);
+    const dispatch::group g;
+    g.async(under, action(nothing));  // The first use of a queue looks at its targets.
+    state.lock_for_fork();
+    for (const queue& way : {q, under, q}) g.async(way, action(nothing));
+    state.unlock_after_fork(false);
+    while (!g.wait_for(1ms)) dispatch::drain_main();
+    CHECK(backlog(under) == 0);
+  }
+  dispatch::drain_main();
+}
+
+using arc::detail::lane_for;
+constexpr unsigned tasks = lane_for(1, false);
+constexpr unsigned turns = lane_for(1, true);
+
+TEST_CASE("tasks and turns share a worker's time, whichever of them is long") {
+  for (const unsigned long_lane : {tasks, turns}) {
+    arc::detail::picker chooser;
+    std::uint32_t beat = 0;
+    std::uint32_t long_beats = 0;
+    while (beat < 10'000) {
+      const bool is_long = chooser.choose(1U << tasks | 1U << turns, beat) == long_lane;
+      beat += is_long ? 20 : 1;
+      long_beats += is_long ? 20 : 0;
+    }
+    CHECK((long_beats > 4500 && long_beats < 5500));
+  }
+}
+
+TEST_CASE("a lower priority gets one task through after 256 passes, or after 8 in 20 beats") {
+  for (const auto& [beats_a_task, passes] : {std::pair{0U, 256}, {1U, 21}, {10U, 8}}) {
+    arc::detail::picker chooser;
+    constexpr unsigned low = lane_for(2, false);
+    std::uint32_t beat = 0;
+    for (int round = 0; round < 2; ++round) {
+      int passed = 0;
+      for (; chooser.choose(1U << tasks | 1U << low, beat) != low; beat += beats_a_task) ++passed;
+      CHECK(passed == passes);
+    }
+  }
+}
+
+TEST_CASE(
+    "a long lane of turns goes depth first only while it grows, and only until the next beat") {
+  std::deque<arc::detail::task> made;
+  arc::detail::task_lane lane;
+  const auto add = [&](int count) {
+    for (; count != 0; --count) lane.push(&made.emplace_back(nullptr));
+  };
+  add(100);
+  CHECK(lane.pop_own_turn(1) == &made[0]);
+  add(1);
+  CHECK(lane.pop_own_turn(1) == &made[1]);
+  add(10);
+  CHECK(lane.pop_own_turn(1) == &made.back());
+  CHECK(lane.pop() == &made[2]);
+  CHECK(lane.pop_own_turn(2) == &made[3]);
+}
+
+}  // namespace fairness_test
+}  // namespace
