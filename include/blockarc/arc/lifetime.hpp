@@ -141,7 +141,13 @@ BLOCKARC_COLD inline bool queue_destruction(thread_state& thread, object* target
 }
 
 BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
-  const auto finish = [&](object* target) { bury(thread, target, run_destructor(thread, target)); };
+  const auto finish = [&](object* target) {
+    // Asked again, because the thread may since have left the queue that the disposer wants.
+    const bool has_extras =
+        (header_of(target).load(std::memory_order_relaxed) & header::has_extras) != 0;
+    if (has_extras && offer_to_disposer(target)) return;
+    bury(thread, target, run_destructor(thread, target));
+  };
   do {
     while (thread.first_queued != nullptr) finish(std::exchange(thread.first_queued, nullptr));
     for (std::size_t index = 0; index < thread.queued.size(); ++index) finish(thread.queued[index]);
