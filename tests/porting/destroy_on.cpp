@@ -120,6 +120,29 @@ TEST_CASE("whichever thread is last, racing with weak loads, it runs there once"
   CHECK(q.sync([&] { return log; }) == expected);
 }
 
+struct chain_link : arc::object {
+  chain_link(const queue& q, arc::id rest, int& count)
+      : home(q), next(std::move(rest)), deaths(count) {
+    dispatch::destroy_on(this, q);
+  }
+  ~chain_link() override { deaths += home.is_current() ? 1 : 0; }
+
+  queue home;
+  arc::id next;
+  int& deaths;
+};
+
+TEST_CASE("a destructor that is put off for lack of stack still runs on its queue") {
+  constexpr int length = 60'000;
+  const queue q = queue::serial();
+  int deaths = 0;
+  arc::id chain;
+  for (int i = 0; i < length; ++i) chain = arc::make<chain_link>(q, std::move(chain), deaths);
+  // What is put off waits for this outer destructor, which has left the queue by then.
+  arc::make<mortal>([&] { q.sync([&] { chain = nullptr; }); }).reset();
+  CHECK(q.sync([&] { return deaths; }) == length);
+}
+
 TEST_CASE("a destroy_on that cannot allocate leaves the object as it was") {
   const queue q = queue::serial();
   q.submit(nothing).get();
