@@ -91,10 +91,14 @@ class birth {
     record_ = ::new (memory) object_record{};
     record_->type = &type;
     record_->serial = this_ledger().objects_begun.fetch_add(1, std::memory_order_relaxed);
+    outer_ = std::exchange(this_thread().constructing, record_->serial + 1);
   }
   birth(const birth&) = delete;
   birth& operator=(const birth&) = delete;
-  ~birth() { std::free(record_); }
+  ~birth() {
+    this_thread().constructing = outer_;
+    std::free(record_);
+  }
 
   void complete(const void* allocation, const object* made) noexcept {
     // A query retains the object to call its hook, as a weak load does. The flag makes the last
@@ -111,6 +115,7 @@ class birth {
 
  private:
   object_record* record_;
+  std::uint64_t outer_;
 };
 
 /// Does nothing unless `body` is a heap block, which begins its allocation.

@@ -3,7 +3,9 @@
 
 #include <blockarc/debug/loops.hpp>
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <ostream>
 #include <string>
@@ -13,6 +15,14 @@
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace debug {
+class cycle;
+}
+
+namespace detail {
+inline std::vector<debug::cycle> cycles_since(std::uint64_t serial);
+}
+
+namespace debug {
 
 /// One object of a cycle.
 struct object_info {
@@ -20,6 +30,7 @@ struct object_info {
   std::string location;           ///< For a block, such as `controller.cpp:42`; otherwise empty.
   std::size_t size = 0;           ///< In bytes.
   const void* address = nullptr;  ///< What bridge() gives for it. It may have died since.
+  bool inferred = false;          ///< Whether track_heap.hpp inferred that it owns the next.
 };
 
 /// Objects that keep each other alive. It owns none of them, and stays valid when they die.
@@ -29,11 +40,12 @@ class cycle {
   [[nodiscard]] std::vector<object_info> objects() const {
     const detail::ownership_graph& graph = search_->graph();
     std::vector<object_info> result;
-    for (const std::size_t index : search_->nodes_of(loop_)) {
-      const detail::ownership_graph::node& node = graph.nodes[index];
+    const std::vector<std::size_t> path = search_->nodes_of(loop_);
+    for (std::size_t at = 0; at < path.size(); ++at) {
+      const detail::ownership_graph::node& node = graph.nodes[path[at]];
       const detail::label& label = graph.labels[node.label];
-      result.push_back(
-          {label.type, detail::short_location(label.file, label.line), node.size, node.target});
+      result.push_back({label.type, detail::short_location(label.file, label.line), node.size,
+                        node.target, graph.is_inferred(path[at], path[(at + 1) % path.size()])});
     }
     return result;
   }
@@ -45,7 +57,10 @@ class cycle {
   [[nodiscard]] std::string to_string() const {
     const std::vector<object_info> all = objects();
     std::string text;
-    for (const object_info& each : all) text += detail::caption(each.type, each.location) + " -> ";
+    for (const object_info& each : all) {
+      text +=
+          detail::caption(each.type, each.location) + (each.inferred ? " -[inferred]-> " : " -> ");
+    }
     return text += detail::caption(all.front().type, all.front().location);
   }
 
@@ -54,7 +69,7 @@ class cycle {
   }
 
  private:
-  friend std::vector<cycle> find_cycles();
+  friend std::vector<cycle> detail::cycles_since(std::uint64_t serial);
 
   cycle(std::shared_ptr<const detail::loop_search> search, detail::loop_search::loop loop) noexcept
       : search_(std::move(search)), loop_(loop) {}
@@ -72,18 +87,29 @@ inline std::ostream& operator<<(std::ostream& stream, const std::vector<cycle>& 
 /// The strong cycles among live objects, whether or not the program can still reach them. Every
 /// reference that is part of a cycle is in some entry; a loop that only combines pieces of those
 /// listed is left out. Calls the visit_references() of each object that has one.
-[[nodiscard]] inline std::vector<cycle> find_cycles() {
-  const auto search =
-      std::make_shared<const detail::loop_search>(detail::current_graph(detail::hooks::call));
-  std::vector<cycle> cycles;
-  cycles.reserve(search->loops().size());
-  for (const detail::loop_search::loop each : search->loops()) cycles.push_back({search, each});
-  return cycles;
-}
+[[nodiscard]] inline std::vector<cycle> find_cycles() { return detail::cycles_since(0); }
 
 }  // namespace debug
 
 namespace detail {
+
+/// Those that have an object with that serial or a later one.
+inline std::vector<debug::cycle> cycles_since(std::uint64_t serial) {
+  const auto search = std::make_shared<const loop_search>(current_graph(inquiry::edges));
+  const auto is_new = [&](std::size_t node) {
+    return search->graph().nodes[node].serial >= serial;
+  };
+  std::vector<debug::cycle> cycles;
+  cycles.reserve(search->loops().size());
+  for (const loop_search::loop each : search->loops()) {
+    if (serial != 0) {
+      const std::vector<std::size_t> path = search->nodes_of(each);
+      if (std::none_of(path.begin(), path.end(), is_new)) continue;
+    }
+    cycles.push_back({search, each});
+  }
+  return cycles;
+}
 
 inline std::string dot_attributes(const label& shown) {
   std::string text = "label=\"";
@@ -98,9 +124,10 @@ inline std::string dot_attributes(const label& shown) {
 
 namespace debug {
 
-/// Writes the live objects and who owns whom for Graphviz, with the cycles in red.
+/// Writes the live objects and who owns whom for Graphviz, with the cycles in red and inferred
+/// edges dashed.
 inline void write_dot(std::ostream& stream) {
-  const detail::loop_search search{detail::current_graph(detail::hooks::call)};
+  const detail::loop_search search{detail::current_graph(detail::inquiry::edges)};
   const detail::ownership_graph& graph = search.graph();
   std::vector<std::string> attributes;
   attributes.reserve(graph.labels.size());
@@ -116,6 +143,7 @@ inline void write_dot(std::ostream& stream) {
       const bool marked = search.in_cycle(from, graph.owned[at]);
       cyclic = cyclic || marked;
       edges += "  " + name(from) + " -> " + name(graph.owned[at]);
+      if (graph.is_inferred(from, graph.owned[at])) edges += " [style=dashed, label=inferred]";
       edges += marked ? " [color=red, penwidth=2];\n" : ";\n";
     }
     stream << "  " << name(from) << " [" << attributes[graph.nodes[from].label]

@@ -1,12 +1,17 @@
 // Who owns whom, worked out from a snapshot in linear time.
 #pragma once
 
+#include <blockarc/debug/heap_owners.hpp>
 #include <blockarc/debug/labels.hpp>
+#include <blockarc/debug/order.hpp>
 #include <blockarc/debug/snapshot.hpp>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
+#include <string>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -15,65 +20,42 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-inline constexpr std::size_t no_node = ~std::size_t{0};
-
-struct keyed_index {
-  std::uint64_t key;
-  std::size_t index;
-};
-
-/// The indices of `items`, ordered by `key(item)`. A stable radix sort.
-template <class Item, class Key>
-std::vector<keyed_index> order_by(const std::vector<Item>& items, Key key) {
-  constexpr unsigned digit_bits = 11;
-  constexpr std::size_t digit_mask = (std::size_t{1} << digit_bits) - 1;
-  const std::size_t count = items.size();
-  std::vector<keyed_index> order(count);
-  std::vector<keyed_index> spare(count);
-  std::uint64_t varying = 0;
-  for (std::size_t index = 0; index < count; ++index) {
-    order[index] = {key(items[index]), index};
-    varying |= order[index].key ^ order[0].key;
-  }
-  for (unsigned shift = 0; shift < 64; shift += digit_bits) {
-    if (((varying >> shift) & digit_mask) == 0) continue;
-    std::vector<std::size_t> starts(digit_mask + 1);
-    std::size_t* const start = starts.data();
-    const keyed_index* const from = order.data();
-    keyed_index* const to = spare.data();
-    for (std::size_t at = 0; at < count; ++at) ++start[(from[at].key >> shift) & digit_mask];
-    std::size_t total = 0;
-    for (std::size_t& each : starts) total += std::exchange(each, total);
-    for (std::size_t at = 0; at < count; ++at) {
-      to[start[(from[at].key >> shift) & digit_mask]++] = from[at];
-    }
-    order.swap(spare);
-  }
-  return order;
-}
-
 struct ownership_graph {
   struct node {
     const object* target;
     std::size_t size;
     std::uint64_t serial;
     std::size_t label;
+    bool listed;  // Otherwise it is here only for what it owns, and is no leak.
   };
+
+  /// Something outside the graph that holds a node.
+  struct root {
+    std::size_t node;
+    const char* what;  // A literal, or the type of one of `labels`.
+  };
+
+  [[nodiscard]] bool is_inferred(std::size_t from, std::size_t to) const noexcept {
+    return std::binary_search(inferred.begin(), inferred.end(), std::pair{from, to});
+  }
 
   std::vector<label> labels;
   std::vector<node> nodes;  // Oldest first.
   // Node n owns owned[first_edge[n]] up to owned[first_edge[n + 1]], and none of them twice.
   std::vector<std::size_t> first_edge;
   std::vector<std::size_t> owned;
+  std::vector<std::pair<std::size_t, std::size_t>> inferred;  // Those edges, sorted.
+  std::vector<root> roots;                                    // Only for inquiry::holders.
 };
 
 class graph_builder {
  public:
-  explicit graph_builder(snapshot taken) noexcept : seen_(std::move(taken)) {}
+  explicit graph_builder(inquiry wanted) : wanted_(wanted), seen_(take_snapshot(wanted)) {}
 
   ownership_graph build() {
     sort_objects();
     label_objects();
+    infer_heap_owners();
     resolve_references();
     fold_parts();
     number_nodes();
@@ -88,10 +70,12 @@ class graph_builder {
     std::size_t owner = no_node;  // What stands for it, if it is a part.
     std::size_t node = no_node;
     bool has_handle = false;
+    bool owns_something = false;
   };
   struct edge {
     std::size_t from;
     std::size_t to;
+    bool inferred = false;
   };
   struct object_index {
     std::uintptr_t key;
@@ -122,8 +106,17 @@ class graph_builder {
     std::size_t current = 0;
     for (std::size_t index = 0; index < verdicts_.size(); ++index) {
       const seen_object& each = seen_.objects[index];
-      if (previous == nullptr || each.name != previous->name || each.file != previous->file ||
-          each.line != previous->line) {
+      if (each.what == seen_object::kind::queue) {
+        const std::string& name = queue_at(each.allocation).label;
+        current = graph_.labels.size();
+        graph_.labels.push_back(
+            {name.empty() ? "dispatch::queue" : "dispatch::queue \"" + name + '"',
+             {},
+             0,
+             role::passage,
+             true});
+      } else if (previous == nullptr || each.name != previous->name ||
+                 each.file != previous->file || each.line != previous->line) {
         const auto [entry, is_new] = known.try_emplace(
             {reinterpret_cast<std::uintptr_t>(each.name), address_of(each.file), each.line},
             graph_.labels.size());
@@ -135,6 +128,24 @@ class graph_builder {
     }
   }
 
+  [[nodiscard]] const seen_queue& queue_at(std::uintptr_t address) const noexcept {
+    return *std::partition_point(seen_.queues.begin(), seen_.queues.end(), [&](const auto& each) {
+      return address_of(each.state) < address;
+    });
+  }
+
+  void infer_heap_owners() {
+    std::vector<heap_owners::claimant> claimants;
+    for (std::size_t index = 0; index < verdicts_.size(); ++index) {
+      const seen_object& each = seen_.objects[index];
+      const bool is_task = each.what == seen_object::kind::task;
+      if (each.links.first == each.links.last) continue;
+      if (!is_task && graph_.labels[verdicts_[index].label].internal) continue;
+      claimants.push_back({index, is_task ? ~std::uint64_t{0} : each.serial, each.links});
+    }
+    heap_.emplace(seen_.heap, claimants);
+  }
+
   /// A reference is an edge from the object that it lies in, if there is one.
   void resolve_references() {
     address_table<object_index> by_target{};
@@ -143,6 +154,7 @@ class graph_builder {
       by_target.insert(address_of(seen_.objects[index].target)).index = index;
     }
     const auto holders = order_by(seen_.objects, [](const auto& each) { return each.allocation; });
+    std::vector<edge> inferred;
     std::size_t passed = 0;
     for (const keyed_index& at :
          order_by(seen_.references, [](const auto& each) { return each.place; })) {
@@ -155,12 +167,57 @@ class graph_builder {
       if (reference.kind == holder_kind::monitor) held.label = monitor_label;
 
       while (passed < holders.size() && holders[passed].key <= at.key) ++passed;
-      if (passed == 0) continue;
-      const std::size_t index = holders[passed - 1].index;
-      const seen_object& holder = seen_.objects[index];
-      if (at.key - holder.allocation < holder.size && holder.serial < reference.stamp) {
+      const std::size_t index = passed != 0 ? holders[passed - 1].index : no_node;
+      if (index == no_node || !contains(index, reference.place)) {
+        place_outside(reference.place, target->index, inferred);
+      } else if (seen_.objects[index].serial < reference.stamp) {
         edges_.push_back({index, target->index});
       }
+    }
+    for (const seen_wait& each : seen_.waits) resolve_wait(each, holders, by_target);
+    for (const object* each : seen_.autoreleased) {
+      if (const object_index* target = by_target.find(address_of(each))) {
+        graph_.roots.push_back({target->index, "an autorelease pool"});
+      }
+    }
+    // Last, so that a hook's word for the same edge is the one that counts.
+    edges_.insert(edges_.end(), inferred.begin(), inferred.end());
+  }
+
+  [[nodiscard]] bool contains(std::size_t index, std::uintptr_t address) const noexcept {
+    return address - seen_.objects[index].allocation < seen_.objects[index].size;
+  }
+
+  void place_outside(std::uintptr_t handle, std::size_t target, std::vector<edge>& inferred) {
+    const std::size_t block = seen_.heap.find(handle);
+    if (block != no_node && heap_->owner_of(block) != no_node) {
+      inferred.push_back({heap_->owner_of(block), target, true});
+    } else if (wanted_ != inquiry::holders) {
+      return;
+    } else if (seen_.map.is_local(handle)) {
+      graph_.roots.push_back({target, "a local variable"});
+    } else if (seen_.map.is_static(handle) || (block != no_node && heap_->is_static(block))) {
+      graph_.roots.push_back({target, "a static variable"});
+    } else {
+      graph_.roots.push_back({target, "a handle in a container or on another stack"});
+    }
+  }
+
+  // A task that is merely waiting for its turn will let go by itself, and so closes no cycle.
+  void resolve_wait(const seen_wait& wait, const std::vector<keyed_index>& holders,
+                    address_table<object_index>& by_target) {
+    const auto after = std::partition_point(
+        holders.begin(), holders.end(), [&](keyed_index each) { return each.key <= wait.item; });
+    const std::uintptr_t keeper =
+        wait.queue != nullptr ? address_of(wait.queue) : address_of(wait.group);
+    const object_index* from = by_target.find(keeper);
+    if (from == nullptr || after == holders.begin() || !contains(after[-1].index, wait.item))
+      return;
+    if (wait.queue == nullptr || queue_at(keeper).held_up) {
+      edges_.push_back({from->index, after[-1].index});
+    } else if (wanted_ == inquiry::holders) {
+      graph_.roots.push_back(
+          {after[-1].index, graph_.labels[verdicts_[from->index].label].type.c_str()});
     }
   }
 
@@ -173,52 +230,69 @@ class graph_builder {
     for (const verdict& part : verdicts_) {
       if (part.owner != no_node) verdicts_[part.owner] = {part.label, part.owner};
     }
+    for (const edge& each : edges_) {  // Its specific values.
+      if (seen_.objects[each.from].what == seen_object::kind::queue &&
+          role_of(each.to) == role::part) {
+        verdicts_[each.to].owner = each.from;
+      }
+    }
     for (const edge& each : edges_) {
       if (role_of(each.from) != role::part || role_of(each.to) != role::annex) continue;
       verdicts_[each.to].owner = verdicts_[each.from].owner;
     }
   }
 
-  [[nodiscard]] bool is_reported(std::size_t index) const noexcept {
-    if (role_of(index) == role::annex) return false;
-    if (role_of(index) == role::part) return verdicts_[index].owner == index;
-    return role_of(index) != role::shared || verdicts_[index].has_handle;
+  [[nodiscard]] std::size_t stand_in(std::size_t index) const noexcept {
+    return verdicts_[index].owner != no_node ? verdicts_[index].owner : index;
   }
 
   void number_nodes() {
+    for (const edge& each : edges_) verdicts_[stand_in(each.from)].owns_something = true;
     graph_.nodes.reserve(verdicts_.size());
     for (std::size_t index = 0; index < verdicts_.size(); ++index) {
-      if (!is_reported(index)) continue;
+      verdict& known = verdicts_[index];
+      const role treatment = role_of(index);
+      if (treatment == role::annex || (treatment == role::part && known.owner != index)) continue;
+      const bool listed =
+          treatment != role::passage && (treatment != role::shared || known.has_handle);
+      if (!listed && !known.owns_something) continue;
       const seen_object& each = seen_.objects[index];
-      verdicts_[index].node = graph_.nodes.size();
-      graph_.nodes.push_back({each.target, each.size, each.serial, verdicts_[index].label});
+      known.node = graph_.nodes.size();
+      graph_.nodes.push_back({each.target, each.size, each.serial, known.label, listed});
     }
   }
 
   void list_edges() {
+    for (ownership_graph::root& each : graph_.roots) each.node = verdicts_[each.node].node;
+    std::erase_if(graph_.roots, [](const auto& each) { return each.node == no_node; });
     for (edge& each : edges_) {
-      const verdict& from = verdicts_[each.from];
-      each = {(from.owner != no_node ? verdicts_[from.owner] : from).node, verdicts_[each.to].node};
+      each = {verdicts_[stand_in(each.from)].node, verdicts_[each.to].node, each.inferred};
+      if (wanted_ == inquiry::holders && each.from == no_node && each.to != no_node) {
+        graph_.roots.push_back({each.to, "work that the library has pending"});
+      }
     }
     std::erase_if(edges_, [](edge each) { return each.from == no_node || each.to == no_node; });
     std::vector<std::size_t> last_owner(graph_.nodes.size(), no_node);
     for (const keyed_index& at : order_by(edges_, [](edge each) { return each.from; })) {
-      const auto [from, to] = edges_[at.index];
+      const auto [from, to, inferred] = edges_[at.index];
       while (graph_.first_edge.size() <= from) graph_.first_edge.push_back(graph_.owned.size());
-      if (std::exchange(last_owner[to], from) != from) graph_.owned.push_back(to);
+      if (std::exchange(last_owner[to], from) == from) continue;
+      graph_.owned.push_back(to);
+      if (inferred) graph_.inferred.emplace_back(from, to);
     }
     graph_.first_edge.resize(graph_.nodes.size() + 1, graph_.owned.size());
+    std::sort(graph_.inferred.begin(), graph_.inferred.end());
   }
 
+  const inquiry wanted_;
   snapshot seen_;
+  std::optional<heap_owners> heap_;
   std::vector<verdict> verdicts_;
   std::vector<edge> edges_;
   ownership_graph graph_;
 };
 
-inline ownership_graph current_graph(hooks wanted) {
-  return graph_builder{take_snapshot(wanted)}.build();
-}
+inline ownership_graph current_graph(inquiry wanted) { return graph_builder{wanted}.build(); }
 
 }  // namespace detail
 }  // namespace BLOCKARC_ABI

@@ -33,6 +33,7 @@ struct label {
   std::string file;
   unsigned line = 0;
   role treatment = role::plain;
+  bool internal = false;  // The library's own type, whose pointers own nothing of the program's.
 };
 
 inline label label_for(std::string type, const char* file, unsigned line) {
@@ -51,6 +52,7 @@ inline label label_for(std::string type, const char* file, unsigned line) {
       {"apply_job", "dispatch::queue::apply", role::part},
       {"specific_values", "queue-specific values", role::part},
       {"specific_pointer", "queue-specific value", role::link},
+      {"closure_task", "task", role::passage},
       {"frame_view", "coroutine", role::passage},
       {"key_map_state", "weak_key_map", role::passage},
       {"value_map_state", "weak_value_map", role::passage},
@@ -88,15 +90,17 @@ inline label label_for(std::string type, const char* file, unsigned line) {
       {"shared_descriptor", {}, role::annex},
       {"shared_descriptor::table", {}, role::annex},
   };
+  const char* const path = file != nullptr ? file : "";
   constexpr std::string_view ours = "blockarc::detail::";
   if (type.starts_with(ours)) {
-    const auto name = std::string_view(type).substr(0, type.find('<')).substr(ours.size());
+    auto name = std::string_view(type).substr(0, type.find('<')).substr(ours.size());
+    if (name.starts_with("exposed::")) name.remove_prefix(name.find(':') + 2);
     for (const known_type& each : known) {
-      if (each.internal == name) return {std::string(each.shown), {}, 0, each.treatment};
+      if (each.internal == name) return {std::string(each.shown), path, line, each.treatment, true};
     }
   }
   const role treatment = type == "Block" || type == "byref" ? role::link : role::plain;
-  return {std::move(type), file != nullptr ? file : "", line, treatment};
+  return {std::move(type), path, line, treatment};
 }
 
 /// `controller.cpp:42`, or nothing.

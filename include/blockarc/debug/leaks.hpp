@@ -1,7 +1,7 @@
 // Which objects are alive, and which of them a scope has left behind.
 #pragma once
 
-#include <blockarc/debug/graph.hpp>
+#include <blockarc/debug/holders.hpp>
 
 #include <algorithm>
 #include <cstddef>
@@ -24,15 +24,36 @@ struct object_group {
   std::string location;   ///< For blocks, such as `controller.cpp:42`; otherwise empty.
   std::string file;       ///< The same, with the path that the compiler was given.
   unsigned line = 0;
+  /// From leaks(), a few holders of those that are in no cycle: `a static variable -> Cache`.
+  std::vector<std::string> held_by{};
 
-  bool operator==(const object_group&) const = default;
+  /// Leaves `held_by` aside.
+  bool operator==(const object_group& other) const noexcept {
+    return std::tie(type, count, size, location, file, line) ==
+           std::tie(other.type, other.count, other.size, other.location, other.file, other.line);
+  }
 };
 
-/// Writes `2 x Block (controller.cpp:42), 48 bytes`.
+}  // namespace debug
+
+namespace detail {
+
+inline std::string to_text(const debug::object_group& group) {
+  std::string text = std::to_string(group.count) + " x " + caption(group.type, group.location) +
+                     ", " + std::to_string(group.size) + " bytes";
+  for (const std::string& each : group.held_by) {
+    text += (&each == group.held_by.data() ? ", held by " : " and by ") + each;
+  }
+  return text;
+}
+
+}  // namespace detail
+
+namespace debug {
+
+/// Writes `2 x Block (controller.cpp:42), 48 bytes`, and then what holds them.
 inline std::ostream& operator<<(std::ostream& stream, const object_group& group) {
-  return stream << std::to_string(group.count) + " x " +
-                       detail::caption(group.type, group.location) + ", " +
-                       std::to_string(group.size) + " bytes";
+  return stream << detail::to_text(group);
 }
 
 /// Writes a line for each.
@@ -45,16 +66,18 @@ inline std::ostream& operator<<(std::ostream& stream, const std::vector<object_g
 
 namespace detail {
 
-inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
-  const ownership_graph graph = current_graph(hooks::skip);
+inline std::vector<debug::object_group> groups_in(
+    const ownership_graph& graph, std::uint64_t serial,
+    std::vector<std::vector<std::string>> holders = {}) {
   std::vector<debug::object_group> by_label;
   by_label.reserve(graph.labels.size());
   for (const label& each : graph.labels) {
     by_label.push_back(
         {each.type, 0, 0, short_location(each.file, each.line), each.file, each.line});
+    if (!holders.empty()) by_label.back().held_by = std::move(holders[by_label.size() - 1]);
   }
   for (const ownership_graph::node& each : graph.nodes) {
-    if (each.serial < serial || graph.labels[each.label].treatment == role::passage) continue;
+    if (each.serial < serial || !each.listed) continue;
     ++by_label[each.label].count;
     by_label[each.label].size += each.size;
   }
@@ -71,9 +94,21 @@ inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
     } else {
       groups.back().count += each.count;
       groups.back().size += each.size;
+      if (groups.back().held_by.empty()) groups.back().held_by = std::move(each.held_by);
     }
   }
   return groups;
+}
+
+inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
+  return groups_in(current_graph(inquiry::census), serial);
+}
+
+/// The heap is read only if there is something to explain.
+inline std::vector<debug::object_group> leaks_since(std::uint64_t serial) {
+  if (census_since(serial).empty()) return {};
+  const holder_search search{current_graph(inquiry::holders)};
+  return groups_in(search.graph(), serial, search.by_label(serial));
 }
 
 }  // namespace detail
@@ -88,8 +123,9 @@ class leak_scope {
  public:
   leak_scope() noexcept : first_(detail::objects_begun()) {}
 
-  /// As live_objects(), for what any thread has made since the scope began.
-  [[nodiscard]] std::vector<object_group> leaks() const { return detail::census_since(first_); }
+  /// As live_objects(), for what any thread has made since the scope began, and with what holds
+  /// it. It calls no hook.
+  [[nodiscard]] std::vector<object_group> leaks() const { return detail::leaks_since(first_); }
 
  private:
   std::uint64_t first_;

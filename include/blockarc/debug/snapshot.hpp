@@ -2,18 +2,24 @@
 #pragma once
 
 #include <blockarc/arc/associated.hpp>
+#include <blockarc/arc/autorelease_pool.hpp>
 #include <blockarc/arc/visitor.hpp>
 #include <blockarc/arc/weak_slot.hpp>
+#include <blockarc/debug/heap_scan.hpp>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+/// An object; or a task or a queue, which has its address for a `target` and 0 for a `serial`.
 struct seen_object {
   std::uintptr_t allocation;
   std::size_t size;
@@ -22,6 +28,21 @@ struct seen_object {
   std::uint64_t serial;
   const char* file;
   unsigned line;
+  enum class kind : unsigned char { object, task, queue } what = kind::object;
+  link_run links{};
+};
+
+struct seen_queue {
+  void* state;
+  std::string label{};
+  bool held_up = false;
+};
+
+/// A task that has not started. One of the two is not null.
+struct seen_wait {
+  std::uintptr_t item;
+  void* queue;
+  const object* group;
 };
 
 /// What a count is held by. The last three are attached to an object from outside.
@@ -37,9 +58,19 @@ struct seen_reference {
 struct snapshot {
   std::vector<seen_object> objects;
   std::vector<seen_reference> references;
+  std::vector<seen_queue> queues;  // By address.
+  std::vector<seen_wait> waits;
+  std::vector<const object*> autoreleased;  // By the asking thread.
+  memory_map map;
+  heap_view heap;
 };
 
-enum class hooks : bool { skip, call };
+/// What a snapshot is for. The last two take in tasks and queues, and the heap if that is tracked.
+enum class inquiry : unsigned char {
+  census,
+  edges,    // Calls hooks.
+  holders,  // Calls none, since they may lock. Places the handles that are in no object.
+};
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 
@@ -47,27 +78,29 @@ inline std::uint64_t objects_begun() noexcept {
   return this_ledger().objects_begun.load(std::memory_order_relaxed);
 }
 
+inline std::string name_of_task() { return "blockarc::detail::closure_task"; }
+
 class snapshot_taker final : debug::visitor {
  public:
-  explicit snapshot_taker(hooks wanted) {
-    // Growing a vector would run operator new under the locks, so it happens between attempts.
-    while (!try_copy(wanted)) {
-      result_.objects.reserve(needed_.objects + needed_.objects / 8 + 64);
-      result_.references.reserve(needed_.references + needed_.references / 8 + 64);
-      hooked_.reserve(needed_.hooked + needed_.hooked / 8 + 64);
-    }
-  }
+  explicit snapshot_taker(inquiry wanted) noexcept : wanted_(wanted) {}
   snapshot_taker(const snapshot_taker&) = delete;
   snapshot_taker& operator=(const snapshot_taker&) = delete;
 
   ~snapshot_taker() {
     for (const object_record& each : hooked_) release_object(each.target);
+    for (void* each : pinned_) probe().unpin(each);
   }
 
-  snapshot finish() {
+  snapshot take() {
+    copy_ledger();
     for (const object_record& each : hooked_) {
       visited_ = each.key;
       each.type->visit(pointer_at<void>(each.key), *this);
+    }
+    ask_queues();
+    const plain_vector<pool_entry>& pool = this_thread().autoreleased;
+    for (std::size_t index = 0; wanted_ == inquiry::holders && index < pool.size(); ++index) {
+      result_.autoreleased.push_back(pool[index].target);
     }
     return std::move(result_);
   }
@@ -77,29 +110,62 @@ class snapshot_taker final : debug::visitor {
     std::size_t objects = 0;
     std::size_t references = 0;
     std::size_t hooked = 0;
+    std::size_t tasks = 0;
+    std::size_t queues = 0;
   };
 
-  bool try_copy(hooks wanted) noexcept {
+  static const queue_probe& probe() noexcept {
+    return *this_ledger().queues.load(std::memory_order_relaxed);
+  }
+
+  void copy_ledger() {
+    // What is allocated here points to everything, and so is kept out of the tracked heap.
+    this_thread().copying_ledger = true;
+    const scope_exit done{[] { this_thread().copying_ledger = false; }};
+    const bool reads_heap =
+        wanted_ != inquiry::census && this_ledger().tracks_heap.load(std::memory_order_relaxed);
+    if (reads_heap || wanted_ == inquiry::holders) result_.map = memory_map::current();
+    // Growing a vector would run the program's operator new under the locks, so it happens between
+    // attempts. If the heap is tracked, that operator is ours.
+    const auto make_room = [](auto& list, std::size_t size) { list.reserve(size + size / 8 + 64); };
+    for (sizes needed; !try_copy(needed, reads_heap);) {
+      make_room(result_.objects, needed.objects + needed.tasks);
+      make_room(result_.references, needed.references);
+      make_room(result_.waits, needed.tasks);
+      make_room(hooked_, needed.hooked);
+      make_room(pinned_, needed.queues + needed.tasks);
+    }
+  }
+
+  bool try_copy(sizes& needed, bool reads_heap) {
     lock_process_state();
     this_ledger().lock();
-    needed_ = measure(wanted);
-    const bool fits = needed_.objects <= result_.objects.capacity() &&
-                      needed_.references <= result_.references.capacity() &&
-                      needed_.hooked <= hooked_.capacity();
-    if (fits) copy(wanted);
-    this_ledger().unlock();
-    unlock_process_state();
+    const scope_exit unlock{[] {
+      this_ledger().unlock();
+      unlock_process_state();
+    }};
+    needed = measure();
+    const bool fits = needed.objects + needed.tasks <= result_.objects.capacity() &&
+                      needed.references <= result_.references.capacity() &&
+                      needed.tasks <= result_.waits.capacity() &&
+                      needed.hooked <= hooked_.capacity() &&
+                      needed.queues + needed.tasks <= pinned_.capacity();
+    if (fits) copy();
+    if (fits && reads_heap) read_heap();
     return fits;
   }
 
-  static sizes measure(hooks wanted) noexcept {
+  [[nodiscard]] sizes measure() const noexcept {
     sizes total;
     for (const ledger::page& page : this_ledger().pages) {
       total.objects += page.objects.size();
       total.references += page.handles.size();
-      if (wanted == hooks::skip) continue;
+      if (wanted_ == inquiry::census) continue;
+      total.tasks += page.tasks.size();
       page.objects.for_each(
           [&](const object_record& each) { total.hooked += each.type->visit != nullptr ? 1 : 0; });
+      page.handles.for_each(
+          [&](const handle_record& each) { total.queues += each.from == origin::queue ? 1 : 0; });
     }
     for (const stripe& home : this_process().stripes) {
       home.extras.for_each(
@@ -108,15 +174,20 @@ class snapshot_taker final : debug::visitor {
     return total;
   }
 
-  void copy(hooks wanted) noexcept {
+  void copy() noexcept {
     taken_at_ = objects_begun();
     for (const ledger::page& page : this_ledger().pages) {
-      page.objects.for_each([&](const object_record& each) { copy_object(each, wanted); });
+      page.objects.for_each([&](const object_record& each) { copy_object(each); });
       page.handles.for_each([&](const handle_record& each) {
-        if (each.from == origin::queue) return;
+        if (each.from == origin::queue) {
+          if (wanted_ == inquiry::census) return;
+          pin(pointer_at<void>(address_of(each.target)));
+        }
         const auto kind = each.from == origin::raw ? holder_kind::raw_handle : holder_kind::handle;
         result_.references.push_back({each.key, each.target, each.stamp, kind});
       });
+      if (wanted_ == inquiry::census) continue;
+      page.tasks.for_each([&](const task_record& each) { copy_task(each); });
     }
     for (const stripe& home : this_process().stripes) {
       home.extras.for_each([&](const extras_entry& owner) {
@@ -127,10 +198,71 @@ class snapshot_taker final : debug::visitor {
     }
   }
 
-  void copy_object(const object_record& record, hooks wanted) noexcept {
+  // A queue's lock comes before the ledger's, so it is asked later.
+  void pin(void* queue) noexcept {
+    probe().pin(queue);
+    pinned_.push_back(queue);
+  }
+
+  void copy_task(const task_record& record) noexcept {
+    if (record.size != 0) {
+      result_.objects.push_back({record.key, record.size, pointer_at<object>(record.key),
+                                 name_of_task, 0, record.submitted.file, record.submitted.line,
+                                 seen_object::kind::task});
+    }
+    if (record.queue != nullptr) pin(record.queue);
+    if (record.queue != nullptr || record.group != nullptr) {
+      result_.waits.push_back({record.key, record.queue, record.group});
+    }
+  }
+
+  void ask_queues() {
+    std::vector<void*> all = pinned_;
+    std::sort(all.begin(), all.end(), std::less<>());
+    all.erase(std::unique(all.begin(), all.end()), all.end());
+    for (void* each : all) {
+      result_.queues.push_back({each, probe().label(each), probe().is_held_up(each)});
+      result_.objects.push_back({address_of(each), probe().size, static_cast<const object*>(each),
+                                 nullptr, 0, nullptr, 0, seen_object::kind::queue});
+    }
+  }
+
+  void read_heap() {
+    const process_state& process = this_process();
+    heap_view& heap = result_.heap;
+    std::vector<std::uintptr_t> taken{address_of(process.dispatch.load(std::memory_order_relaxed)),
+                                      address_of(process.io.load(std::memory_order_relaxed))};
+    for (const void* each : pinned_) taken.push_back(address_of(each));
+    for (const ledger::page& page : this_ledger().pages) {
+      page.objects.for_each([&](const object_record& each) { taken.push_back(each.key); });
+      page.tasks.for_each([&](const task_record& each) { taken.push_back(each.key); });
+      page.heap.for_each([&](const heap_record& each) {
+        heap.blocks.push_back({{each.key, each.size}, each.stamp, each.maker});
+      });
+    }
+    heap_scanner scanner{heap, result_.map, taken};
+    const auto scan_variables = [&](extent memory) {
+      scanner.scan(memory, heap_scanner::reach::start_only);
+    };
+    for (const extent each : result_.map.frames()) scan_variables(each);
+    heap.from_stack = {0, heap.links.size()};
+    // Not the library's own tables, which list addresses and own none of them.
+    const extent ours{address_of(&process), sizeof process};
+    for (const extent each : result_.map.variables()) {
+      const bool split = each.has(ours.start);
+      scan_variables(split ? extent{each.start, ours.start - each.start} : each);
+      if (split) scan_variables({ours.end(), each.end() - ours.end()});
+    }
+    heap.from_statics = {heap.from_stack.last, heap.links.size()};
+    for (seen_object& each : result_.objects)
+      each.links = scanner.scan({each.allocation, each.size});
+    for (seen_block& each : heap.blocks) each.links = scanner.scan(each.memory);
+  }
+
+  void copy_object(const object_record& record) noexcept {
     const std::uint64_t bits = header_of(record.target).load(std::memory_order_relaxed);
     if ((bits & header::dying) != 0 || header::count(bits) == 0) return;
-    if (wanted == hooks::call && record.type->visit != nullptr) {
+    if (wanted_ == inquiry::edges && record.type->visit != nullptr) {
       if (!try_retain(record.target)) return;
       hooked_.push_back(record);
     }
@@ -161,21 +293,22 @@ class snapshot_taker final : debug::visitor {
     return record != nullptr && record->stamp <= taken_at_ ? record->target : nullptr;
   }
 
+  const inquiry wanted_;
   snapshot result_;
   std::vector<object_record> hooked_;  // Each is retained.
-  sizes needed_;
+  std::vector<void*> pinned_;          // Queues, once for each pin.
   std::uint64_t taken_at_ = 0;
   std::uintptr_t visited_ = 0;
 };
 
-inline snapshot take_snapshot(hooks wanted) { return snapshot_taker{wanted}.finish(); }
+inline snapshot take_snapshot(inquiry wanted) { return snapshot_taker{wanted}.take(); }
 
 #else
 
 inline std::uint64_t objects_begun() noexcept { return 0; }
 
 // An empty answer would let a leak test pass without having looked.
-inline snapshot take_snapshot(hooks /*wanted*/) {
+inline snapshot take_snapshot(inquiry /*wanted*/) {
   refuse({"objects are not being recorded: build with -DBLOCKARC_DIAGNOSTICS=1"});
 }
 

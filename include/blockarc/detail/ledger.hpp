@@ -1,8 +1,9 @@
 // What a build with diagnostics writes down: every object that make() created, every owning
-// handle that is not null, and the dead objects whose memory is being held back.
+// handle that is not null, every task, and the dead objects whose memory is being held back.
 //
 // Ownership is recorded and never guessed from memory, so a stale or non-owning word cannot pass
-// for a handle, and a query reads nothing that the program may be writing.
+// for a handle, and a query reads nothing that the program may be writing. Only under
+// debug/track_heap.hpp does a query read memory, to infer whose a recorded handle is.
 //
 // These locks are taken last, and only lock() holds two. The memory comes from malloc: a program
 // may have replaced operator new, and may be counting its calls.
@@ -64,6 +65,16 @@ struct task_record {
   site submitted{};
   void* queue = nullptr;
   const object* group = nullptr;
+};
+
+/// A block from the operator new of debug/track_heap.hpp.
+struct heap_record {
+  std::uintptr_t key;  // The address that the program has.
+  heap_record* next;
+  void* allocation;
+  std::size_t size;
+  std::uint64_t stamp;  // How many objects had been begun.
+  std::uint64_t maker;  // The thread's `constructing`.
 };
 
 /// A chained hash table of records that the caller allocates, so that filing one cannot fail.
@@ -137,6 +148,7 @@ struct ledger {
     record_table<object_record> objects;
     record_table<handle_record> handles;
     record_table<task_record> tasks;
+    record_table<heap_record> heap;
   };
 
   page& page_for(std::uintptr_t key) noexcept { return pages[scatter(key) >> (64 - page_bits)]; }
@@ -173,12 +185,16 @@ struct ledger {
   std::atomic<std::uint64_t> objects_begun{0};
   std::atomic<const queue_probe*> queues{nullptr};
 
-  spin_lock zombie_lock;  // Guards the three fields below.
+  spin_lock zombie_lock;  // Guards the six fields below.
   object_record* oldest_zombie = nullptr;
   object_record* newest_zombie = nullptr;
   std::size_t zombie_bytes = 0;
+  heap_record* oldest_freed = nullptr;
+  heap_record* newest_freed = nullptr;
+  std::size_t freed_bytes = 0;
 
   std::atomic<signed char> keeps_zombies{-1};  // Negative until the environment has been read.
+  std::atomic<bool> tracks_heap{false};
   std::atomic<bool> forks_guarded{false};
   std::atomic<bool> warned_of_missing_pool{false};
   std::atomic<bool> warned_of_lost_handle{false};

@@ -1,0 +1,158 @@
+// Include this in ONE file of a program. Under BLOCKARC_DIAGNOSTICS it replaces operator new and
+// delete, so that find_cycles() sees into containers, pimpls and std::function with no hook.
+// Otherwise it replaces nothing.
+#pragma once
+
+#include <blockarc/debug.hpp>
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+
+#include <cstddef>
+#include <cstdint>
+#include <cstdlib>
+#include <new>
+#include <utility>
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+// Zeroed, so that what an earlier user left there cannot pass for a pointer.
+inline void* try_allocate_tracked(std::size_t size, std::size_t alignment) noexcept {
+  if (size == 0) size = 1;
+  if (this_thread().copying_ledger) return std::malloc(size);
+  const std::size_t slack = alignment > alignof(std::max_align_t) ? alignment : 0;
+  void* allocation = size <= PTRDIFF_MAX - slack ? std::calloc(1, size + slack) : nullptr;
+  void* memory = allocation != nullptr ? std::malloc(sizeof(heap_record)) : nullptr;
+  if (memory == nullptr) {
+    std::free(allocation);
+    return nullptr;
+  }
+  const std::uintptr_t start =
+      slack == 0 ? address_of(allocation) : (address_of(allocation) + slack) & ~(alignment - 1);
+  ledger& records = this_ledger();
+  records.tracks_heap.store(true, std::memory_order_relaxed);
+  ledger::page& page = records.page_for(start);
+  const spin_guard guard{page.lock};
+  page.heap.insert(::new (memory) heap_record{start, nullptr, allocation, size, objects_begun(),
+                                              this_thread().constructing});
+  return pointer_at<void>(start);
+}
+
+inline void* allocate_tracked(std::size_t size, std::align_val_t alignment = {}) {
+  for (;;) {
+    if (void* memory = try_allocate_tracked(size, static_cast<std::size_t>(alignment)))
+      return memory;
+    const std::new_handler handler = std::get_new_handler();
+    if (handler == nullptr || this_thread().copying_ledger) fail(std::bad_alloc());
+    handler();
+  }
+}
+
+inline void* allocate_tracked_or_null(std::size_t size, std::align_val_t alignment = {}) noexcept {
+  if (BLOCKARC_DETAIL_EXCEPTIONS == 0) {
+    return try_allocate_tracked(size, static_cast<std::size_t>(alignment));
+  }
+  void* memory = nullptr;
+  attempt([&] { memory = allocate_tracked(size, alignment); }, [] {});
+  return memory;
+}
+
+/// Keeps a freed block's address from being used again at once: an empty std::function or optional
+/// still has it, and would seem to own the next block there. Gives the list of those that may go.
+inline heap_record* retire(heap_record* freed) noexcept {
+  constexpr std::size_t limit = std::size_t{4} << 20;
+  freed->next = nullptr;
+  if (BLOCKARC_DETAIL_SANITIZED != 0 || !keeps_zombies() || freed->size > limit / 16) return freed;
+  ledger& records = this_ledger();
+  const spin_guard guard{records.zombie_lock};
+  (records.newest_freed != nullptr ? records.newest_freed->next : records.oldest_freed) = freed;
+  records.newest_freed = freed;
+  records.freed_bytes += freed->size + sizeof *freed;
+  heap_record* leaving = nullptr;
+  while (records.freed_bytes > limit) {
+    heap_record* oldest = records.oldest_freed;
+    records.freed_bytes -= oldest->size + sizeof *oldest;
+    records.oldest_freed = std::exchange(oldest->next, leaving);
+    leaving = oldest;
+  }
+  return leaving;
+}
+
+// Out of line, or GCC takes the free() for a mismatch with operator new.
+BLOCKARC_NOINLINE inline void free_tracked(void* memory) noexcept {
+  heap_record* record = nullptr;
+  if (memory != nullptr && !this_thread().copying_ledger) {
+    ledger::page& page = this_ledger().page_for(address_of(memory));
+    const spin_guard guard{page.lock};
+    record = page.heap.take(address_of(memory));
+  }
+  if (record == nullptr) return std::free(memory);
+  for (heap_record* leaving = retire(record); leaving != nullptr;) {
+    std::free(leaving->allocation);
+    std::free(std::exchange(leaving, leaving->next));
+  }
+}
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc
+
+// Every form, since a sanitizer's runtime defines each of them apart.
+// NOLINTBEGIN(misc-definitions-in-headers)
+void* operator new(std::size_t size) { return blockarc::detail::allocate_tracked(size); }
+void* operator new(std::size_t size, const std::nothrow_t&) noexcept {
+  return blockarc::detail::allocate_tracked_or_null(size);
+}
+void* operator new(std::size_t size, std::align_val_t alignment) {
+  return blockarc::detail::allocate_tracked(size, alignment);
+}
+void* operator new(std::size_t size, std::align_val_t alignment, const std::nothrow_t&) noexcept {
+  return blockarc::detail::allocate_tracked_or_null(size, alignment);
+}
+
+void operator delete(void* memory) noexcept { blockarc::detail::free_tracked(memory); }
+void operator delete(void* memory, std::size_t) noexcept { blockarc::detail::free_tracked(memory); }
+void operator delete(void* memory, const std::nothrow_t&) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete(void* memory, std::align_val_t) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete(void* memory, std::size_t, std::align_val_t) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete(void* memory, std::align_val_t, const std::nothrow_t&) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+
+void* operator new[](std::size_t size) { return blockarc::detail::allocate_tracked(size); }
+void* operator new[](std::size_t size, const std::nothrow_t&) noexcept {
+  return blockarc::detail::allocate_tracked_or_null(size);
+}
+void* operator new[](std::size_t size, std::align_val_t alignment) {
+  return blockarc::detail::allocate_tracked(size, alignment);
+}
+void* operator new[](std::size_t size, std::align_val_t alignment, const std::nothrow_t&) noexcept {
+  return blockarc::detail::allocate_tracked_or_null(size, alignment);
+}
+
+void operator delete[](void* memory) noexcept { blockarc::detail::free_tracked(memory); }
+void operator delete[](void* memory, std::size_t) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete[](void* memory, const std::nothrow_t&) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete[](void* memory, std::align_val_t) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete[](void* memory, std::size_t, std::align_val_t) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+void operator delete[](void* memory, std::align_val_t, const std::nothrow_t&) noexcept {
+  blockarc::detail::free_tracked(memory);
+}
+// NOLINTEND(misc-definitions-in-headers)
+
+#endif

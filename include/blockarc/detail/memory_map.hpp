@@ -1,0 +1,139 @@
+// Where the calling thread's stack and the program's static variables are, and reading memory
+// that belongs to others. Where the system does not tell, there are none.
+#pragma once
+
+#include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/stack_room.hpp>
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#if defined(__linux__)
+#include <link.h>
+#endif
+
+#if defined(__SANITIZE_ADDRESS__)
+#define BLOCKARC_DETAIL_FAKE_STACKS
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define BLOCKARC_DETAIL_FAKE_STACKS
+#endif
+#endif
+#ifdef BLOCKARC_DETAIL_FAKE_STACKS
+#include <sanitizer/asan_interface.h>
+#endif
+
+namespace blockarc {
+inline namespace BLOCKARC_ABI {
+namespace detail {
+
+inline constexpr std::size_t word_size = sizeof(void*);
+
+/// The sanitizers look away: the word may be padding, or another thread may be changing it.
+#if defined(__GNUC__)
+__attribute__((no_sanitize("address", "thread"), noinline))
+#endif
+inline std::uintptr_t
+read_word(std::uintptr_t address) noexcept {
+  return *pointer_at<const volatile std::uintptr_t>(address);
+}
+
+struct extent {
+  std::uintptr_t start = 0;
+  std::size_t size = 0;
+
+  [[nodiscard]] std::uintptr_t end() const noexcept { return start + size; }
+  [[nodiscard]] bool has(std::uintptr_t address) const noexcept { return address - start < size; }
+};
+
+class memory_map {
+ public:
+  static memory_map current() {
+    memory_map map;
+    map.find_modules();
+    map.find_stack();
+    return map;
+  }
+
+  /// Whether it is in the code, the constants or the variables of any module.
+  [[nodiscard]] bool is_static(std::uintptr_t address) const noexcept {
+    return any_has(images_, address);
+  }
+
+  [[nodiscard]] bool is_local(std::uintptr_t address) const noexcept {
+    return any_has(frames_, address);
+  }
+
+  /// Those of the executable and of the calling module. Any other might be unloaded.
+  [[nodiscard]] const std::vector<extent>& variables() const noexcept { return variables_; }
+
+  /// Valid until the caller of current() returns.
+  [[nodiscard]] const std::vector<extent>& frames() const noexcept { return frames_; }
+
+ private:
+  static bool any_has(const std::vector<extent>& all, std::uintptr_t address) noexcept {
+    return std::any_of(all.begin(), all.end(), [&](extent each) { return each.has(address); });
+  }
+
+  void find_modules() {
+#if defined(__linux__)
+    // Nothing may throw under the loader's lock.
+    images_.reserve(4096);
+    variables_.reserve(16);
+    ::dl_iterate_phdr(
+        [](dl_phdr_info* loaded, std::size_t /*size*/, void* erased) {
+          auto& map = *static_cast<memory_map*>(erased);
+          const bool is_executable = map.images_.empty();
+          const bool had_ours = map.is_static(reinterpret_cast<std::uintptr_t>(&read_word));
+          add_segments(*loaded, PF_R, map.images_);
+          if (is_executable ||
+              (!had_ours && map.is_static(reinterpret_cast<std::uintptr_t>(&read_word)))) {
+            add_segments(*loaded, PF_W, map.variables_);
+          }
+          return 0;
+        },
+        this);
+#endif
+  }
+
+#if defined(__linux__)
+  static void add_segments(const dl_phdr_info& loaded, unsigned flag,
+                           std::vector<extent>& to) noexcept {
+    for (unsigned index = 0; index < loaded.dlpi_phnum && to.size() < to.capacity(); ++index) {
+      const auto& segment = loaded.dlpi_phdr[index];
+      if (segment.p_type != PT_LOAD || (segment.p_flags & flag) == 0) continue;
+      to.push_back({loaded.dlpi_addr + segment.p_vaddr, segment.p_memsz});
+    }
+  }
+#endif
+
+  void find_stack() {
+    const std::uintptr_t here = stack_position();
+    const stack_extent whole = running_stack(this_thread());
+    if (whole.top - here >= whole.size) return;  // On a fiber of the program's.
+    frames_.push_back({here, whole.top - here});
+#ifdef BLOCKARC_DETAIL_FAKE_STACKS
+    // AddressSanitizer may keep locals elsewhere. The real frames then point to them.
+    void* const fake = __asan_get_current_fake_stack();
+    for (std::uintptr_t at = here; fake != nullptr && at < whole.top; at += word_size) {
+      void* first = nullptr;
+      void* last = nullptr;
+      if (__asan_addr_is_in_fake_stack(fake, pointer_at<void>(read_word(at)), &first, &last) !=
+              nullptr &&
+          !is_local(address_of(first))) {
+        frames_.push_back({address_of(first), address_of(last) - address_of(first)});
+      }
+    }
+#endif
+  }
+
+  std::vector<extent> images_;
+  std::vector<extent> variables_;
+  std::vector<extent> frames_;
+};
+
+}  // namespace detail
+}  // namespace BLOCKARC_ABI
+}  // namespace blockarc

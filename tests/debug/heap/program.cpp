@@ -1,0 +1,261 @@
+// Cycles that only track_heap.hpp can see, and pointers that must not be taken for one.
+#include <blockarc/blockarc.hpp>
+#include <blockarc/debug/track_heap.hpp>
+
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <iostream>
+#include <list>
+#include <map>
+#include <memory>
+#include <sstream>
+#include <string>
+#include <thread>
+#include <unordered_map>
+#include <vector>
+
+namespace arc = blockarc;
+namespace debug = blockarc::debug;
+namespace dispatch = blockarc::dispatch;
+
+namespace {
+
+using Action = arc::Block<void()>;
+
+#ifdef __linux__
+constexpr bool sees_variables = true;
+#else
+constexpr bool sees_variables = false;
+#endif
+
+int failures = 0;
+
+void expect(bool holds, int line = __builtin_LINE()) {
+  if (holds) return;
+  ++failures;
+  std::cout << "line " << line << " failed; the cycles are:\n" << debug::find_cycles();
+}
+
+void expect_cycles(std::size_t count, int line = __builtin_LINE()) {
+  expect(debug::find_cycles().size() == count, line);
+}
+
+struct Registry {
+  arc::id member;
+};
+
+struct Bus : arc::object {
+  struct Impl {
+    Action action;
+    std::vector<arc::id> children;
+  };
+
+  std::unique_ptr<Impl> impl = std::make_unique<Impl>();
+  std::vector<Action> list;
+  std::map<int, std::vector<Action>> table;
+  std::unordered_map<int, Action> hashed;
+  std::list<arc::id> linked;
+  std::deque<arc::id> chunked;
+  std::function<void()> function;
+  std::vector<std::function<void()>> functions;
+  std::shared_ptr<Registry> shared;
+  std::unique_ptr<Registry> late;
+};
+
+struct Child : arc::object {
+  const void* back = nullptr;
+  arc::weak<Bus> parent;
+  std::weak_ptr<Registry> watched;
+  std::function<void()> function;
+  Action action;
+};
+
+/// `plant` makes one cycle, which is found, is marked, and goes when the bus is emptied.
+void finds(const std::function<void(const arc::strong<Bus>&)>& plant, int line = __builtin_LINE()) {
+  const auto bus = arc::make<Bus>();
+  plant(bus);
+  const auto found = debug::find_cycles();
+  expect(found.size() == 1 && found[0].to_string().find("-[inferred]->") != std::string::npos,
+         line);
+  *bus = {};
+  expect_cycles(0, line);
+}
+
+void cycles_are_found() {
+  using bus = const arc::strong<Bus>&;
+  finds([](bus b) { b->list.emplace_back([b] {}); });
+  finds([](bus b) {
+    for (int key = 0; key < 20; ++key) b->table[key];
+    b->table[7].emplace_back([b] {});
+  });
+  finds([](bus b) {
+    for (int key = 0; key < 20; ++key) b->hashed[key];
+    b->hashed[7] = [b] {};
+  });
+  finds([](bus b) { b->linked = {nullptr, b, nullptr}; });
+  finds([](bus b) { b->chunked.resize(500), b->chunked[300] = b; });
+  finds([](bus b) { b->function = [b] {}; });
+  finds([](bus b) { b->functions.emplace_back([b] {}); });
+  finds([](bus b) { b->impl->action = [b] {}; });
+  finds([](bus b) { b->impl->action = [b, self = b->impl.get()] {}; });
+  finds([](bus b) { b->shared = std::make_shared<Registry>(Registry{b}); });
+  finds([](bus b) { b->late = std::make_unique<Registry>(Registry{b}); });
+  finds([](bus b) { b->impl->action = [all = std::vector<arc::id>{b}] {}; });
+  finds([](bus b) { b->impl->action = [state = std::make_shared<Registry>(Registry{b})] {}; });
+
+  const auto boxed = arc::make<std::vector<arc::id>>();
+  boxed->emplace_back(boxed);
+  const debug::cycle found = debug::find_cycles().at(0);
+  expect(found.size() == 1 && found.objects()[0].inferred);
+  std::ostringstream picture;
+  debug::write_dot(picture);
+  expect(picture.str().find("style=dashed") != std::string::npos);
+  boxed->clear();
+
+  const arc::byref<std::vector<Action>> steps;
+  steps->emplace_back([steps] {});
+  expect_cycles(1);
+  steps->clear();
+}
+
+void a_dead_word_on_the_stack_hides_nothing() {
+  const auto child = arc::make<Child>();
+  std::function<void()> moved = [child] {};
+  child->function = std::move(moved);
+  expect_cycles(1);
+  child->function = nullptr;
+}
+
+void a_hook_is_not_an_inference() {
+  struct Hooked : arc::object {
+    void visit_references(debug::visitor& visit) const { visit(list); }
+    std::vector<arc::id> list;
+  };
+  const auto hooked = arc::make<Hooked>();
+  hooked->list.emplace_back(hooked);
+  expect(debug::find_cycles().at(0).to_string() == "Hooked -> Hooked");
+  hooked->list.clear();
+}
+
+void back_pointers_to_an_object_invent_nothing() {
+  const auto bus = arc::make<Bus>();
+  const auto child = arc::make<Child>();
+  bus->impl->children.emplace_back(child);
+  bus->linked.emplace_back(child);
+  bus->late = std::make_unique<Registry>(Registry{child});
+  bus->function = [raw = bus.get(), watched = arc::weak(bus)] {};
+  child->parent = bus;
+  for (const void* back :
+       std::initializer_list<const void*>{bus.get(), bus->impl.get(), bus->impl->children.data(),
+                                          &bus->linked.front(), bus->late.get()}) {
+    child->back = back;
+    expect_cycles(0);
+  }
+}
+
+void back_pointers_to_a_variable_invent_nothing() {
+  const auto older = std::make_unique<Registry>();
+  const auto child = arc::make<Child>();
+  older->member = child;
+  child->back = older.get();
+  expect_cycles(0);
+
+  const auto younger = std::make_shared<Registry>(Registry{child});
+  child->watched = younger;
+  expect_cycles(0);
+
+  const std::vector<arc::id> list{child};
+  child->back = list.data();
+  expect_cycles(0);
+
+  static std::unique_ptr<Registry> global;
+  global = std::make_unique<Registry>(Registry{child});
+  child->back = global.get();
+  expect_cycles(0);
+  global.reset();
+
+  child->function = [child] {};
+  const auto taken = std::move(child->function);
+  expect_cycles(0);
+}
+
+void a_freed_block_is_not_inherited() {
+  const auto child = arc::make<Child>();
+  child->function = [child] {};
+  child->function = nullptr;
+  const auto next = std::make_unique<Registry>(Registry{child});
+  expect_cycles(0);
+}
+
+void the_librarys_memory_is_nobodys() {
+  struct Worker : arc::object {
+    dispatch::queue line = dispatch::queue::serial("line", dispatch::queue::main());
+    dispatch::queue main = dispatch::queue::main();
+  };
+  const auto worker = arc::make<Worker>();
+  worker->line.async([all = std::vector<arc::id>{worker}] {});
+  dispatch::set_main_waker([worker] {});
+  expect_cycles(0);
+  worker->line.suspend();
+  expect_cycles(1);
+  worker->line.resume();
+  dispatch::set_main_waker(nullptr);
+  dispatch::drain_main();
+}
+
+void a_leak_is_traced_through_containers() {
+  static std::vector<arc::id> everything;
+  everything.emplace_back(arc::make<Bus>());
+  const debug::leak_scope scope;
+  arc::cast<Bus>(everything[0])->linked.emplace_back(arc::make<int>());
+  expect(scope.leaks().at(0).held_by == std::vector<std::string>{"a static variable -> Bus"});
+  everything.clear();
+}
+
+void operator_new_keeps_its_promises() {
+  struct alignas(256) Wide {
+    arc::id member;
+  };
+  const auto holder = arc::make<std::vector<Wide>>(3U);
+  expect(reinterpret_cast<std::uintptr_t>(holder->data()) % 256 == 0);
+  (*holder)[2].member = holder;
+  expect_cycles(1);
+  holder->clear();
+
+  static bool asked = false;
+  std::set_new_handler([] { asked = true, std::set_new_handler(nullptr); });
+  const volatile std::size_t too_much = SIZE_MAX - 8;
+  expect(::operator new(too_much, std::nothrow) == nullptr&& asked);
+}
+
+void other_threads_may_go_on() {
+  std::atomic<bool> stop{false};
+  std::thread other([&] {
+    for (const auto bus = arc::make<Bus>(); !stop; bus->table.clear()) {
+      for (int key = 0; key < 20; ++key) bus->table[key].emplace_back([raw = bus.get()] {});
+    }
+  });
+  for (int round = 0; round < 20; ++round) expect_cycles(0);
+  stop = true;
+  other.join();
+}
+
+}  // namespace
+
+int main() {
+  cycles_are_found();
+  a_dead_word_on_the_stack_hides_nothing();
+  a_hook_is_not_an_inference();
+  back_pointers_to_an_object_invent_nothing();
+  a_freed_block_is_not_inherited();
+  the_librarys_memory_is_nobodys();
+  operator_new_keeps_its_promises();
+  other_threads_may_go_on();
+  if (sees_variables) {
+    back_pointers_to_a_variable_invent_nothing();
+    a_leak_is_traced_through_containers();
+  }
+  return failures == 0 ? 0 : 1;
+}
