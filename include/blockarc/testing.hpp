@@ -3,4 +3,6 @@
 
 #include <blockarc/dispatch.hpp>
 #include <blockarc/testing/explore.hpp>
+#include <blockarc/testing/hunt.hpp>
 #include <blockarc/testing/scheduler.hpp>
+#include <blockarc/testing/yield.hpp>

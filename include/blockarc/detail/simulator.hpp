@@ -52,13 +52,16 @@ class simulator {
   /// Whether tasks are to be disposed of without being called.
   [[nodiscard]] virtual bool dropping() const noexcept = 0;
 
+  /// testing::yield().
+  virtual void yield() = 0;
+
   // What the functions of the same names, below, pass on.
-  virtual void allow_switch(const char* /*where*/) noexcept {}
-  virtual void note_submission(const task* /*item*/, site /*at*/) noexcept {}
-  virtual void note_start(const task* /*item*/) noexcept {}
-  virtual void note_sync(const queue_state& /*queue*/) noexcept {}
-  virtual void note_entry(const object& /*group*/, site /*at*/) noexcept {}
-  virtual void note_notification(const object& /*group*/, const task* /*item*/) noexcept {}
+  virtual void allow_switch(const char* where) noexcept = 0;
+  virtual void note_submission(const task* item, site at) noexcept = 0;
+  virtual void note_start(const task* item) noexcept = 0;
+  virtual void note_sync(const queue_state& queue) noexcept = 0;
+  virtual void note_entry(const object& group, site at) noexcept = 0;
+  virtual void note_notification(const object& group, const task* item) noexcept = 0;
 
   unsigned switches_barred = 0;  // See no_switching.
 
@@ -118,7 +121,7 @@ class no_switching {
   simulator* const simulated_ = this_thread().simulated;
 };
 
-// The rest is for traces and for reports of leaks. None of it may be called under a lock.
+// The rest is for traces and for reports of leaks. It may allocate, and takes the ledger's lock.
 
 /// The program has given `item` its work at `at`.
 inline void note_submission(const task* item, site at) noexcept {

@@ -2,36 +2,50 @@
 #pragma once
 
 #include <blockarc/testing/scheduler.hpp>
+#include <blockarc/testing/watchdog.hpp>
 
 #include <concepts>
+#include <cstddef>
 #include <cstdint>
 #include <exception>
 #include <functional>
 #include <iosfwd>
+#include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <type_traits>
+#include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace testing {
 
-/// What explore() or replay() found. True if every seed passed.
+/// What explore(), replay() or hunt() found. True if every seed passed.
 struct [[nodiscard]] exploration {
   std::uint64_t runs = 0;  ///< The failing one included.
   std::optional<std::uint64_t> failing_seed;
   std::string reason;
   std::exception_ptr error;  ///< Null unless an exception was the reason.
+  /// What ran under the failing seed, a line for each step: the virtual time, the queue, where the
+  /// task was submitted, and each block and resume.
+  std::string trace{};
+  bool hunted = false;  ///< Whether this is a result of hunt().
 
   [[nodiscard]] bool passed() const noexcept { return !failing_seed; }
   explicit operator bool() const noexcept { return passed(); }
 
-  /// One line: the seed, the reason, and how to replay it.
+  /// The seed, the reason, and how to replay it: one line, or for hunt() several, which close with
+  /// the end of the trace.
   [[nodiscard]] std::string summary() const {
     if (passed()) return "passed with " + std::to_string(runs) + (runs == 1 ? " seed" : " seeds");
-    const std::string seed = std::to_string(*failing_seed);
-    return "seed " + seed + " failed: " + reason + "; run it again with testing::replay(" + seed +
-           ", test)";
+    std::string text = "seed " + std::to_string(*failing_seed) + " failed: " + reason;
+    text += hunted ? "\n" : "; ";
+    detail::write_replay([&](std::string_view part) { text += part; }, hunted, *failing_seed);
+    if (!hunted || trace.empty()) return text;
+    const std::string_view end = detail::last_lines(trace, detail::journal::excerpt);
+    text += end.size() + 1 < trace.size() ? "\n  (earlier steps are in `trace`)\n" : "\n";
+    return text += end;
   }
 
   template <class Traits>
@@ -81,31 +95,99 @@ inline std::string reason_for([[maybe_unused]] const std::exception_ptr& error) 
   return "the test returned false";
 }
 
-/// Whether the test passed. If not, `error` gets the exception, if there was one.
-template <class F>
-bool run_seed(F& test, std::uint64_t seed, std::exception_ptr& error) {
+/// A test of any of the three forms, so that what runs it is compiled once.
+struct test_ref {
+  template <test_body F>
+  explicit test_ref(F& test) noexcept
+      : makes_scheduler(!test_taking<F, testing::scheduler&> && !test_taking<F>) {
+    if constexpr (std::is_function_v<F>) {
+      function = reinterpret_cast<void (*)()>(&test);
+    } else {
+      callable = std::addressof(test);
+    }
+    call = [](const test_ref& erased, [[maybe_unused]] testing::scheduler* owner,
+              [[maybe_unused]] std::uint64_t seed) {
+      F& body = erased.as<F>();
+      if constexpr (test_taking<F, testing::scheduler&>) {
+        return detail::passes(body, *owner);
+      } else if constexpr (test_taking<F>) {
+        return detail::passes(body);
+      } else {
+        return detail::passes(body, std::uint64_t{seed});
+      }
+    };
+  }
+
+  template <class F>
+  [[nodiscard]] F& as() const noexcept {
+    if constexpr (std::is_function_v<F>) {
+      return *reinterpret_cast<F*>(function);
+    } else {
+      return *static_cast<F*>(const_cast<void*>(callable));
+    }
+  }
+
+  bool makes_scheduler;
+  bool (*call)(const test_ref& erased, testing::scheduler* owner, std::uint64_t seed) = nullptr;
+  const void* callable = nullptr;
+  void (*function)() = nullptr;
+};
+
+struct run_outcome {
+  bool failed = false;
+  std::string reason;
+  std::exception_ptr error;
+};
+
+inline run_outcome run_once(const test_ref& test, trial& current, std::uint64_t seed) {
+  current.begin_run(seed);
   bool passed = false;
+  std::exception_ptr error;
+  std::string blocked;
   const auto keep_error = [&] { error = std::current_exception(); };
-  if constexpr (test_taking<F, testing::scheduler&> || test_taking<F>) {
+  if (test.makes_scheduler) {
+    attempt([&] { passed = test.call(test, nullptr, seed); }, keep_error);
+  } else {
     testing::scheduler owner{seed};
     simulation& simulated = scheduler_access::of(owner);
     attempt(
         [&] {
-          if constexpr (test_taking<F, testing::scheduler&>) {
-            passed = detail::passes(test, owner);
-          } else {
-            passed = detail::passes(test);
+          {
+            // Or what the test autoreleases would count as leaked.
+            std::optional<autorelease_pool> pool;
+            if (current.hunting) pool.emplace();
+            passed = test.call(test, &owner, seed);
           }
-          if (passed) simulated.run(wait_purpose::all_done);
+          if (passed) simulated.finish();
         },
         keep_error);
     // It came first, so it is more likely the cause.
     if (const std::exception_ptr escaped = simulated.take_escaped()) error = escaped;
+    if (!passed && !error && current.hunting) blocked = simulated.describe_unfinished();
     if (!passed || error) simulated.mark_failed();
-  } else {
-    attempt([&] { passed = detail::passes(test, std::uint64_t{seed}); }, keep_error);
   }
-  return passed && !error;
+  if (!passed || error) return {true, reason_for(error) + blocked, error};
+  return {!current.finding.empty(), current.finding, nullptr};
+}
+
+/// Does nothing if the run has passed.
+inline void record_failure(testing::exploration& result, const trial& run, run_outcome outcome) {
+  if (!outcome.failed) return;
+  result.failing_seed = run.seed.load(std::memory_order_relaxed);
+  result.reason = std::move(outcome.reason);
+  result.error = std::move(outcome.error);
+  result.trace = run.trace.text();
+}
+
+inline testing::exploration explore(test_ref test, std::uint64_t count, std::uint64_t first_seed) {
+  trial current{false};
+  const watchdog guard{current};
+  testing::exploration result;
+  while (result.runs < count && result.passed()) {
+    const std::uint64_t seed = first_seed + result.runs++;
+    record_failure(result, current, run_once(test, current, seed));
+  }
+  return result;
 }
 
 }  // namespace detail
@@ -115,18 +197,10 @@ namespace testing {
 /// Calls `test(scheduler&)` or `test()` under a new scheduler for each of `count` seeds from
 /// `first_seed` on, and then runs what it left, until one fails: by returning false, by an
 /// exception from it or from a task, or by leaving a task that waits for ever. A `test(seed)` makes
-/// its own scheduler.
+/// its own scheduler. A crash, or a seed that runs for seconds, prints the seed on stderr.
 template <detail::test_body F>
 exploration explore(std::uint64_t count, F&& test, std::uint64_t first_seed = 0) {
-  exploration result;
-  while (result.runs < count) {
-    const std::uint64_t seed = first_seed + result.runs++;
-    if (detail::run_seed(test, seed, result.error)) continue;
-    result.failing_seed = seed;
-    result.reason = detail::reason_for(result.error);
-    break;
-  }
-  return result;
+  return detail::explore(detail::test_ref(test), count, first_seed);
 }
 
 /// Runs `test` exactly as explore() did with that seed.

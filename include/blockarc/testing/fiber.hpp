@@ -38,6 +38,15 @@
 #endif
 #endif
 
+// Before 2.30 there are no waits on a chosen clock. A 64-bit time_t on a 32-bit system renames
+// them.
+#if defined(BLOCKARC_DETAIL_UCONTEXT) && defined(__linux__) && \
+    (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 30) && !(defined(__USE_TIME_BITS64) && __TIMESIZE == 32)
+#define BLOCKARC_DETAIL_MODEL_LOCKS 1
+#else
+#define BLOCKARC_DETAIL_MODEL_LOCKS 0
+#endif
+
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {

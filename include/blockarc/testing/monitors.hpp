@@ -23,6 +23,8 @@ class monitors {
     });
   }
 
+  [[nodiscard]] bool has(const void* mutex) const noexcept { return !admits({mutex, nullptr}); }
+
   void enter(scope admitted) { open_.push_back(admitted); }
 
   /// A scope that is older than the simulation is not listed.

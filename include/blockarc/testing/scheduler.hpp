@@ -37,6 +37,9 @@ class scheduler {
   /// this standard library. If not, use run_until() first.
   static constexpr bool can_wait_for_futures = detail::can_hook_futures;
 
+  /// Whether model_locks.hpp works on this platform.
+  static constexpr bool can_model_locks = BLOCKARC_DETAIL_MODEL_LOCKS != 0;
+
   scheduler() : scheduler(0) {}
 
   /// Throws usage_error inside a task, or if the process has a scheduler already.
@@ -73,7 +76,9 @@ class scheduler {
   void run_until(Done done) {
     check_thread("run_until");
     const auto ask = [](const void* erased) noexcept -> bool {
-      return (*static_cast<Done*>(const_cast<void*>(erased)))();
+      bool& met_lock = detail::simulation::current().condition_met_lock;
+      met_lock = false;
+      return (*static_cast<Done*>(const_cast<void*>(erased)))() && !met_lock;
     };
     detail::simulated_wait wait{detail::wait_purpose::event, true, detail::end_of_time, ask, &done};
     simulation_.await(wait);
@@ -103,10 +108,28 @@ class scheduler {
   }
 
   /// Whether other tasks may run at a sync, apply or semaphore wait that need not block. That finds
-  /// more orders, but hangs code that holds a std::mutex across such a call. Default: they may not.
+  /// more orders, but without model_locks.hpp hangs code that holds a std::mutex across such a
+  /// call. Default: only under hunt(), where it also governs locks, weak loads and atomic_strong.
   void set_overtaking(bool allowed) {
     check_thread("set_overtaking");
     simulation_.set_overtaking(allowed);
+  }
+
+  /// How long hunt() may hold up tasks that could run, in virtual time. Default: 100 ms.
+  template <class Rep, class Period>
+  void set_max_delay(std::chrono::duration<Rep, Period> span) {
+    check_thread("set_max_delay");
+    simulation_.plan().max_delay = detail::to_nanos(span);
+  }
+
+  /// How much real time this seed of explore() or hunt() may take before the process is aborted.
+  /// Default: 10 s under hunt(), and no limit under explore().
+  template <class Rep, class Period>
+  void set_time_limit(std::chrono::duration<Rep, Period> span) {
+    check_thread("set_time_limit");
+    if (detail::trial* current = simulation_.running_trial()) {
+      current->time_limit.store(detail::to_nanos(span), std::memory_order_relaxed);
+    }
   }
 
  private:

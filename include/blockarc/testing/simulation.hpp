@@ -7,10 +7,11 @@
 #pragma once
 
 #include <blockarc/arc/synchronized.hpp>
-#include <blockarc/dispatch/core/apply.hpp>
 #include <blockarc/testing/agenda.hpp>
 #include <blockarc/testing/futures.hpp>
 #include <blockarc/testing/monitors.hpp>
+#include <blockarc/testing/shuffled_apply.hpp>
+#include <blockarc/testing/witness.hpp>
 
 #include <atomic>
 #include <cstddef>
@@ -25,9 +26,10 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-class simulation final : public simulator {
+class simulation final : public witness {
  public:
-  explicit simulation(std::uint64_t seed) : choices_(seed) {
+  explicit simulation(std::uint64_t seed)
+      : witness(virtual_clock::origin), choices_(seed, hunting() ? &trial_->decisions : nullptr) {
     thread_state& thread = this_thread();
     if (thread.simulated == nullptr && thread.innermost_frame != nullptr) {
       refuse({"a testing::scheduler cannot be made inside a task"});
@@ -55,6 +57,9 @@ class simulation final : public simulator {
       fatal({"a testing::scheduler was destroyed inside a task, or on another thread"});
     }
     const bool failed = failed_ || std::uncaught_exceptions() > exceptions_at_start_;
+    if (!failed && hunting() && !agenda_.has_tasks() && trial_->finding.empty()) {
+      trial_->finding = groups_.stuck_notification(clock_.first_timer() != end_of_time);
+    }
     if (!failed && fiber::available) drive(simulation_phase::finishing, wait_purpose::idleness);
     for (simulated_wait* each : agenda_.waits()) {
       if (BLOCKARC_DETAIL_EXCEPTIONS && each->may_throw) each->verdict = wait_verdict::unwound;
@@ -63,6 +68,7 @@ class simulation final : public simulator {
     runtime_.diverted.set(nullptr);
     leave_to_pool();
     stacks_.close();
+    if (forget_locks != nullptr) forget_locks();
     this_thread().simulated = nullptr;
     this_thread().on_monitor = nullptr;
     if (escaped_ && !failed) {
@@ -86,6 +92,28 @@ class simulation final : public simulator {
     if (escaped_) std::rethrow_exception(take_escaped());
   }
 
+  /// Runs what a test has left, and throws deadlock_error if a task then still waits.
+  void finish() {
+    if (!hunting() && forget_locks == nullptr) return run(wait_purpose::all_done);
+    // Not by unwinding one task of a deadlock: the others would go on, and the test's locals, such
+    // as the very locks, are gone.
+    do {
+      run(wait_purpose::idleness);
+    } while ((!agenda_.waits().empty() || groups_.has_notifications()) &&
+             agenda_.other_thread_acts());
+    if (agenda_.waits().empty()) return;
+    std::vector<simulated_wait*> others = agenda_.waits();
+    simulated_wait newest = *others.back();
+    others.pop_back();
+    newest.verdict = clock_.has_timers() ? wait_verdict::endless : wait_verdict::stuck;
+    refuse<dispatch::deadlock_error>({explain(newest, others), groups_.describe()});
+  }
+
+  /// Clauses about the waits and groups that may be why a test has returned false.
+  [[nodiscard]] std::string describe_unfinished() const {
+    return list_waits("; still blocked: ", agenda_.waits()) + groups_.describe();
+  }
+
   /// Blocks, unless the event has happened.
   void await(simulated_wait& wait) {
     if (!deciding([&] { return wait.can_end(now()); })) block(wait);
@@ -101,13 +129,39 @@ class simulation final : public simulator {
   }
 
   [[nodiscard]] nanos now() const noexcept override { return clock_.now(); }
+  deadline translate(deadline moment) noexcept override { return clock_.translate(moment); }
 
- private:
-  using step = simulation_step;
+  void allow_switch(const char* where) noexcept override {
+    if (hunting() && overtaking_) give_way(false, where);
+  }
+
+  [[nodiscard]] bool dropping() const noexcept override {
+    return agenda_.phase == simulation_phase::dropping;
+  }
 
   static simulation& current() noexcept {
     return *static_cast<simulation*>(this_thread().simulated);
   }
+
+  // The rest is for the models of locks.
+
+  [[nodiscard]] const stacks::stack* running_task() const noexcept { return &stacks_.current(); }
+  [[nodiscard]] bool is_monitor(const void* mutex) const noexcept { return monitors_.has(mutex); }
+  [[nodiscard]] bool has_failed() const noexcept { return failed_ || escaped_; }
+
+  /// Whether the caller is the condition of a run_until(), which cannot wait.
+  [[nodiscard]] bool in_condition() const noexcept { return deciding_; }
+
+  /// Call inside a catch clause, for an exception that cannot go on as it is.
+  void keep_failure() noexcept {
+    if (in_task() || trial_ != nullptr) intercept_exception(false);
+  }
+
+  bool condition_met_lock = false;  // So what it has read may be half changed.
+  void (*forget_locks)() noexcept = nullptr;
+
+ private:
+  using step = simulation_step;
 
   // A worker still holds its queue for a moment after the last task, and would take the next one.
   // Those that do not finish within a second are not waited for again.
@@ -143,7 +197,11 @@ class simulation final : public simulator {
   }
 
   step next_step() noexcept {
-    return deciding([this] { return agenda_.next(escaped_ != nullptr); });
+    if (trial_ != nullptr) trial_->steps.fetch_add(1, std::memory_order_relaxed);
+    for (;; tell_of_delay()) {
+      const step next = deciding([this] { return agenda_.next(escaped_ != nullptr); });
+      if (next.what != step::kind::delay) return next;
+    }
   }
 
   void block(simulated_wait& wait) {
@@ -151,7 +209,13 @@ class simulation final : public simulator {
     const bool is_test = !in_task();
     wait.owner = &stacks_.current();
     agenda_.add(wait);
-    for (step next = next_step(); next.wait != &wait; next = next_step()) {
+    const bool blocks = !wait.drives() && wait.purpose != wait_purpose::overtaking;
+    if (blocks) tell("blocks in ", wait.name());
+    step next = next_step();
+    const bool overtaken = !blocks && wait.what != nullptr && next.wait != &wait;
+    if (overtaken) tell("is overtaken ", wait.what);
+    std::vector<begun_task> own_tasks = std::move(begun_);
+    for (; next.wait != &wait; next = next_step()) {
       if constexpr (fiber::available) {
         handed_over_ = next;
         next.wait != nullptr ? stacks_.switch_to(*next.wait->owner) : stacks_.switch_to_spare();
@@ -163,12 +227,16 @@ class simulation final : public simulator {
         own.swap_with_thread();
       }
     }
+    begun_ = std::move(own_tasks);
+    if (blocks || overtaken) {
+      tell(wait.verdict == wait_verdict::none ? "resumes" : "can never go on");
+    }
     // What escaped a task is the cause of the deadlock, or is that very error.
     if (is_test && wait.may_throw && escaped_ && agenda_.found_deadlock()) {
       std::rethrow_exception(take_escaped());
     }
     if (wait.verdict != wait_verdict::none) {
-      refuse<dispatch::deadlock_error>({explain(wait, agenda_.waits())});
+      refuse<dispatch::deadlock_error>({explain(wait, agenda_.waits()), groups_.describe()});
     }
   }
 
@@ -182,6 +250,7 @@ class simulation final : public simulator {
 
   void perform(const step& next) noexcept {
     thread_state& thread = this_thread();
+    begun_.clear();
     thread.serial_number = worker_number_;
     thread.innermost_frame = &runtime_.global_frames[next.posted.priority];
     if (next.what == step::kind::task) {
@@ -202,8 +271,6 @@ class simulation final : public simulator {
   void post(task* item, unsigned priority) noexcept override {
     item != nullptr ? agenda_.post(item, priority) : agenda_.main_posted.store(true);
   }
-
-  deadline translate(deadline moment) noexcept override { return clock_.translate(moment); }
 
   bool sleep(parker& wakeup, deadline until, wait_kind kind) override {
     if (&wakeup == &runtime_.main_wakeup) return await_main_work();
@@ -233,35 +300,44 @@ class simulation final : public simulator {
   // mutex, that keeps other threads out for the condition too, which must then leave it alone.
   static bool pass_monitor(const void* mutex, bool entering) {
     simulation& owner = current();
-    if (owner.deciding_) return owner.monitors_.admits({mutex, nullptr});
+    if (owner.deciding_) {
+      const bool admitted = owner.monitors_.admits({mutex, nullptr});
+      if (!admitted && owner.hunting()) owner.condition_met_lock = true;
+      return admitted;
+    }
     if (!entering) {
       owner.monitors_.leave(mutex);
+      owner.allow_switch("after synchronized");
       return false;
     }
     const monitors::scope wanted{mutex, &owner.stacks_.current()};
-    const bool in_destructor =
-        this_thread().destruction_depth != 0 || std::uncaught_exceptions() != 0;
+    owner.allow_switch("before synchronized");
     simulated_wait wait{
-        wait_purpose::event, !in_destructor, end_of_time,
+        wait_purpose::event,
+        !in_destructor(),
+        end_of_time,
         [](const void* subject) noexcept {
           return current().monitors_.admits(*static_cast<const monitors::scope*>(subject));
         },
-        &wanted};
+        &wanted,
+        "a wait for synchronized"};
     owner.await(wait);
     owner.monitors_.enter(wanted);
     return true;
   }
 
   // Not on a single stack, where the task that overtakes might wait for the one beneath it.
-  void give_way(bool may_throw) {
-    if (!fiber::available || dropping() || deciding_) return;
-    simulated_wait wait{wait_purpose::overtaking, may_throw};
+  void give_way(bool may_throw, const char* where = nullptr) {
+    if (!fiber::available || dropping() || deciding_ || switches_barred != 0) return;
+    simulated_wait wait{.purpose = wait_purpose::overtaking, .may_throw = may_throw, .what = where};
     block(wait);
   }
 
   void pause() override {
-    if (overtaking_) give_way(true);
+    if (overtaking_) give_way(!hunting() || !in_destructor(), "at a call that could wait");
   }
+
+  void yield() override { give_way(!in_destructor(), "at a yield"); }
 
   bool prolong_turn(bool optional) noexcept override {
     if (optional && choices_.candidate(2) == 0) return false;
@@ -271,25 +347,7 @@ class simulation final : public simulator {
 
   void shuffle(task_list& items) noexcept override { choices_.shuffle_front(items); }
 
-  // The width is fixed, so that a seed does not depend on the machine. Very many indices are
-  // rotated rather than shuffled, and run in stretches, to bound the memory and the time.
-  void apply(std::size_t count, range_body body) override {
-    constexpr std::size_t width = 8;
-    constexpr std::size_t most_shuffled = 65536;
-    const bool in_order = serialised(this_thread().innermost_frame);
-    const bool shuffled = !in_order && count <= most_shuffled;
-    const std::vector<std::size_t> order = choices_.permutation(shuffled ? count : 0);
-    const std::size_t pivot = in_order ? 0 : choices_.below(count);
-    const auto stretch = [&](std::size_t first, std::size_t last) {
-      for (std::size_t place = first; place != last; ++place) {
-        if (place == first || count <= most_shuffled) pause();
-        const std::size_t rotated = place < pivot ? place + (count - pivot) : place - pivot;
-        const std::size_t index = shuffled ? order[place] : rotated;
-        body(index, index + 1);
-      }
-    };
-    apply_in_parallel(count, stretch, fiber::available ? width : 1);
-  }
+  void apply(std::size_t count, range_body body) override { shuffled_apply(choices_, count, body); }
 
   void adopt_promise(void* promise) override {
     hook_future(promise, [](simulated_wait& wait) {
@@ -308,14 +366,10 @@ class simulation final : public simulator {
     return true;
   }
 
-  [[nodiscard]] bool dropping() const noexcept override {
-    return agenda_.phase == simulation_phase::dropping;
-  }
-
   runtime& runtime_ = ensure_runtime();
   choices choices_;
   virtual_clock clock_;
-  agenda agenda_{choices_, clock_};
+  agenda agenda_{choices_, clock_, hunting()};
   stacks stacks_{serve};
   monitors monitors_;
   step handed_over_;  // To the spare stack that is being switched to.
@@ -328,7 +382,7 @@ class simulation final : public simulator {
   std::string escaped_from_;
   const int exceptions_at_start_ = std::uncaught_exceptions();
   bool failed_ = false;
-  bool overtaking_ = false;
+  bool overtaking_ = hunting();
   bool deciding_ = false;
 };
 

@@ -41,6 +41,7 @@ class task_state {
          &thread_state::innermost_pool, &thread_state::innermost_frame, &thread_state::running_once,
          &thread_state::innermost_trampoline, &thread_state::serial_number,
          &thread_state::helping_since>();
+    BLOCKARC_DIAGNOSE(swap<&thread_state::constructing>();)
 #ifdef BLOCKARC_DETAIL_ITANIUM_EXCEPTIONS
     const exception_state incoming = exceptions_;
     std::memcpy(&exceptions_, blockarc_exception_globals(), sizeof exceptions_);

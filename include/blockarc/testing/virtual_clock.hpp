@@ -14,6 +14,10 @@ namespace detail {
 
 class virtual_clock {
  public:
+  // Always the same, so that readings replay; and far beyond those of the real clocks, so that a
+  // point shows which it was made from. That leaves 146 years to run.
+  static constexpr nanos origin = 4'600'000'000'000 * millisecond;
+
   [[nodiscard]] nanos now() const noexcept { return now_.load(std::memory_order_relaxed); }
   void move_to(nanos moment) noexcept { now_.store(moment, std::memory_order_relaxed); }
 
@@ -77,9 +81,6 @@ class virtual_clock {
   }
 
  private:
-  // Always the same, so that readings replay; and far beyond those of the real clocks, so that a
-  // point shows which it was made from. That leaves 146 years to run.
-  static constexpr nanos origin = 4'600'000'000'000 * millisecond;
   static constexpr nanos earliest_virtual = origin - 100'000'000'000 * millisecond;
 
   struct reading {

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <blockarc/dispatch/core/queue_lifetime.hpp>
+#include <blockarc/testing/ranking.hpp>
 #include <blockarc/testing/stacks.hpp>
 
 #include <cstdint>
+#include <exception>
 #include <string>
 #include <vector>
 
@@ -31,9 +33,12 @@ struct simulated_wait {
   nanos until = end_of_time;
   bool (*happened)(const void* subject) noexcept = nullptr;
   const void* subject = nullptr;
+  // For messages: what kind of wait it is; or, of an overtaking, where the task has got to.
+  const char* what = nullptr;
 
   const frame* frames = this_thread().innermost_frame;
   stacks::stack* owner = nullptr;
+  contender waiter{};
   std::uint64_t looked_at = 0;  // Of a poll: the count of changes when it began.
   wait_verdict verdict = wait_verdict::none;
 
@@ -45,13 +50,36 @@ struct simulated_wait {
            (happened != nullptr && happened(subject));
   }
 
+  [[nodiscard]] const char* name() const noexcept {
+    if (purpose == wait_purpose::overtaking) return "a paused task";
+    if (what != nullptr) return what;
+    return purpose == wait_purpose::poll        ? "a sync"
+           : purpose == wait_purpose::main_work ? "run_main"
+                                                : "a wait";
+  }
+
   [[nodiscard]] std::string describe() const {
-    const char* what = purpose == wait_purpose::poll        ? "a sync"
-                       : purpose == wait_purpose::main_work ? "run_main"
-                                                            : "a wait";
-    return what + (frames != nullptr ? " on " + detail::describe(*frames->queue) : " in the test");
+    return name() +
+           (frames != nullptr ? " on " + detail::describe(*frames->queue) : " in the test");
   }
 };
+
+/// Nothing if no task waits.
+inline std::string list_waits(const char* heading, const std::vector<simulated_wait*>& waits) {
+  std::string text;
+  unsigned listed = 0;
+  for (const simulated_wait* each : waits) {
+    if (each->drives()) continue;
+    if (listed == 8) return text + ", and more";
+    text += (listed++ == 0 ? heading : ", ") + each->describe();
+  }
+  return text;
+}
+
+/// Whether an exception here would end the program, as far as can be told.
+inline bool in_destructor() noexcept {
+  return this_thread().destruction_depth != 0 || std::uncaught_exceptions() != 0;
+}
 
 inline std::string explain(const simulated_wait& failed,
                            const std::vector<simulated_wait*>& others) {
@@ -60,13 +88,7 @@ inline std::string explain(const simulated_wait& failed,
   text += failed.verdict == wait_verdict::stuck
               ? "no task can run and no timer is set"
               : "timers keep firing, but none ends it (see scheduler::set_patience)";
-  unsigned listed = 0;
-  for (const simulated_wait* each : others) {
-    if (each->drives()) continue;
-    if (listed == 8) return text + ", and more";
-    text += (listed++ == 0 ? "; also blocked: " : ", ") + each->describe();
-  }
-  return text;
+  return text + list_waits("; also blocked: ", others);
 }
 
 }  // namespace detail
