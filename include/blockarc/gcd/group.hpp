@@ -70,11 +70,11 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
 }
 inline void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
                                  dispatch_block_t block) {
-  dispatch_group_async<decltype(block)&>(group, queue, block);
+  dispatch_group_async<decltype(block)&>(group, queue, block, {});
 }
 inline void dispatch_group_async_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                    dispatch_function_t work) {
-  dispatch_group_async(group, queue, detail::bound_function(work, context, __func__));
+  dispatch_group_async(group, queue, detail::bound_function(work, context, __func__), {});
 }
 
 /// Zero once the group is empty; else the time ran out.
@@ -91,11 +91,11 @@ void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& b
 }
 inline void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
                                   dispatch_block_t block) {
-  dispatch_group_notify<decltype(block)&>(group, queue, block);
+  dispatch_group_notify<decltype(block)&>(group, queue, block, {});
 }
 inline void dispatch_group_notify_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                     dispatch_function_t work) {
-  dispatch_group_notify(group, queue, detail::bound_function(work, context, __func__));
+  dispatch_group_notify(group, queue, detail::bound_function(work, context, __func__), {});
 }
 
 inline std::intptr_t dispatch_wait(dispatch_group_t group, dispatch_time_t timeout) {
@@ -103,7 +103,7 @@ inline std::intptr_t dispatch_wait(dispatch_group_t group, dispatch_time_t timeo
 }
 template <detail::task_body F>
 void dispatch_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block) {
-  dispatch_group_notify(group, queue, std::forward<F>(block));
+  dispatch_group_notify(group, queue, std::forward<F>(block), {});
 }
 
 }  // namespace names

@@ -66,10 +66,10 @@ void dispatch_async(dispatch_queue_t queue, F&& block, detail::site at = detail:
   detail::c_async(queue, std::forward<F>(block), false, __func__, at);
 }
 inline void dispatch_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_async<decltype(block)&>(queue, block);
+  dispatch_async<decltype(block)&>(queue, block, {});
 }
 inline void dispatch_async_f(dispatch_queue_t queue, void* context, dispatch_function_t work) {
-  dispatch_async(queue, detail::bound_function(work, context, __func__));
+  dispatch_async(queue, detail::bound_function(work, context, __func__), {});
 }
 
 template <detail::task_body F>
@@ -78,11 +78,11 @@ void dispatch_barrier_async(dispatch_queue_t queue, F&& block,
   detail::c_async(queue, std::forward<F>(block), true, __func__, at);
 }
 inline void dispatch_barrier_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_barrier_async<decltype(block)&>(queue, block);
+  dispatch_barrier_async<decltype(block)&>(queue, block, {});
 }
 inline void dispatch_barrier_async_f(dispatch_queue_t queue, void* context,
                                      dispatch_function_t work) {
-  dispatch_barrier_async(queue, detail::bound_function(work, context, __func__));
+  dispatch_barrier_async(queue, detail::bound_function(work, context, __func__), {});
 }
 
 /// Aborts, and names the queues, if it could never finish.
@@ -148,11 +148,11 @@ void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block,
                     detail::block_at<void()>(std::forward<F>(block), at), barrier, at);
 }
 inline void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_after<decltype(block)&>(when, queue, block);
+  dispatch_after<decltype(block)&>(when, queue, block, {});
 }
 inline void dispatch_after_f(dispatch_time_t when, dispatch_queue_t queue, void* context,
                              dispatch_function_t work) {
-  dispatch_after(when, queue, detail::bound_function(work, context, __func__));
+  dispatch_after(when, queue, detail::bound_function(work, context, __func__), {});
 }
 
 /// Calls `block(i)` for each `i < iterations`, and waits. The queue may be DISPATCH_APPLY_AUTO.

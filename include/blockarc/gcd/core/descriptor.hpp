@@ -79,6 +79,7 @@ class shared_descriptor final : public object {
 
   ~shared_descriptor() override {
     if (home_ != nullptr) {
+      const no_switching still;
       const spin_guard guard{home_->lock};
       const auto found = home_->entries.find(key_);
       if (found != home_->entries.end() && found->second.expired()) home_->entries.erase(found);
@@ -94,6 +95,7 @@ class shared_descriptor final : public object {
     auto& home = immortal<table>(key_number(c_key::descriptor_tables, this_process().generation));
     const identity key{number, status.st_dev, status.st_ino};
     strong<shared_descriptor> found;  // Outlives the guard, since the destructor takes the lock.
+    const no_switching still;
     const spin_guard guard{home.lock};
     weak<shared_descriptor>& entry = home.entries[key];
     found = entry.lock();
