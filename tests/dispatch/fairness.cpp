@@ -124,9 +124,12 @@ TEST_CASE("async does not wait for a thread that has the queue's lock") {
     arc::detail::queue_state& state = arc::detail::handle_access::state(q);
     const queue under = queue::serial("", q);
     const dispatch::group g;
-    g.async(under, action(nothing));  // The first use of a queue looks at its targets.
+    g.async(under, action(nothing));  // The first use of a queue claims its unused targets.
     state.lock_for_fork();
-    for (const queue& way : {q, under, q}) g.async(way, action(nothing));
+    std::unique_lock targets{arc::detail::this_runtime().graph_lock};
+    for (const queue& way : {q, under, queue::serial(), queue::serial("", q)})
+      g.async(way, action(nothing));
+    targets.unlock();
     state.unlock_after_fork(false);
     while (!g.wait_for(1ms)) dispatch::drain_main();
     CHECK(backlog(under) == 0);

@@ -54,7 +54,9 @@ inline unsigned limit_by_quota(unsigned count, const char* mount, std::string_vi
 inline unsigned limit_by_cgroups(unsigned count, std::string_view membership, const char* unified,
                                  const char* legacy) noexcept {
   const auto take = [](std::string_view& text, char separator) {
-    const std::string_view field = text.substr(0, text.find(separator));
+    std::size_t length = 0;  // Not by find(), for which GCC 12 gives a false warning here.
+    while (length < text.size() && text[length] != separator) ++length;
+    const std::string_view field{text.data(), length};
     text.remove_prefix(field.size() < text.size() ? field.size() + 1 : field.size());
     return field;
   };

@@ -142,7 +142,8 @@ inline object* queue_state::specifics(id (*create)()) {
 }
 
 // Work cannot be refused on its way up the chain, so the whole chain is checked on first use.
-BLOCKARC_COLD inline void queue_state::claim_chain() {
+BLOCKARC_NOINLINE inline void queue_state::claim_chain() {
+  if (born_claimed_ && this_process().generation == 1) return stamp_.renew();  // Never forked.
   const std::lock_guard frozen{this_runtime().graph_lock};
   for (queue_state* each = this; each != nullptr; each = each->frozen_target()) {
     if (each->stamp_.inherited()) each->stamp_.claim(describe(*each));

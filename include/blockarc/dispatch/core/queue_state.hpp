@@ -81,7 +81,8 @@ class queue_state : private queue_turn {
               std::uint32_t width = any_width) noexcept
       : queue_turn(run_turn, to),
         role_(role),
-        priority_(static_cast<unsigned char>(priority)),
+        priority_(priority & 3U),
+        born_claimed_(to == nullptr || to->is_root() || to->stamp_.current()),
         width_(width),
         inbox_(turn_),
         label_(std::move(label)) {
@@ -274,7 +275,8 @@ class queue_state : private queue_turn {
   }
 
   const queue_role role_;
-  const unsigned char priority_;  // Of a global queue.
+  const unsigned char priority_ : 2;  // Of a global queue.
+  const bool born_claimed_ : 1;       // Its targets needed no claiming when it was made.
   spin_lock lock_;
   bool exclusive_ : 1 = false;
   bool has_turn_ : 1 = false;
