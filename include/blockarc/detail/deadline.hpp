@@ -40,10 +40,15 @@ constexpr nanos saturating_add(nanos a, nanos b) noexcept {
   return b >= end_of_time - a ? end_of_time : a + b;
 }
 
+/// The clock that this thread goes by where the program names `clock`.
+inline clock_kind user_clock(clock_kind clock = clock_kind::steady) noexcept {
+  return is_simulated() ? clock_kind::simulated : clock;
+}
+
 /// Outside a simulation, no simulated moment has come yet.
 inline nanos clock_now(clock_kind clock = clock_kind::steady) noexcept {
   if (clock == clock_kind::simulated) [[unlikely]] {
-    return this_thread().simulated != nullptr ? this_thread().simulated->now() : 0;
+    return is_simulated() ? this_thread().simulated->now() : 0;
   }
   return clock == clock_kind::wall ? to_nanos(std::chrono::system_clock::now().time_since_epoch())
                                    : to_nanos(std::chrono::steady_clock::now().time_since_epoch());
@@ -67,8 +72,7 @@ inline deadline user_deadline(deadline moment) noexcept {
 
 template <class Rep, class Period>
 deadline to_deadline(std::chrono::duration<Rep, Period> span) noexcept {
-  const auto clock =
-      this_thread().simulated != nullptr ? clock_kind::simulated : clock_kind::steady;
+  const clock_kind clock = user_clock();
   return {saturating_add(clock_now(clock), to_nanos(span)), clock};
 }
 

@@ -86,6 +86,18 @@ inline void allow_reordering(task_list& items) noexcept {
   if (is_simulated()) this_thread().simulated->shuffle(items);
 }
 
+/// Whether a simulated turn goes on to another task. One on the pool ends wherever it may.
+inline bool simulated_turn_goes_on(bool optional, bool on_pool) noexcept {
+  return !(optional && on_pool) && this_thread().simulated->prolong_turn(optional);
+}
+
+/// Whether a simulator has made the calls of an apply, in an order of its own.
+inline bool simulator_applies(std::size_t count, function_ref<std::size_t, std::size_t> body) {
+  if (!is_simulated()) return false;
+  this_thread().simulated->apply(count, body);
+  return true;
+}
+
 /// Lets a simulator see a wait for the future of this new std::promise.
 inline void note_promise(void* promise) {
   if (is_simulated()) this_thread().simulated->adopt_promise(promise);

@@ -11,7 +11,7 @@ namespace detail {
 
 template <class Clock>
 typename Clock::time_point reading_of() noexcept {
-  if (this_thread().simulated == nullptr) return Clock::now();
+  if (!is_simulated()) return Clock::now();
   const std::chrono::nanoseconds elapsed{clock_now(clock_kind::simulated)};
   return typename Clock::time_point(std::chrono::floor<typename Clock::duration>(elapsed));
 }

@@ -78,7 +78,7 @@ class completer {
 
  private:
   static const thread_state* simulating_thread() noexcept {
-    return this_thread().simulated != nullptr ? &this_thread() : nullptr;
+    return is_simulated() ? &this_thread() : nullptr;
   }
 
   strong<completion_state<T>> state_;

@@ -29,9 +29,7 @@ inline constexpr dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER -
 namespace detail {
 
 /// Under a testing::scheduler both clocks read its time, which no real reading can be taken for.
-inline deadline now_on(clock_kind clock) noexcept {
-  return {clock_now(this_thread().simulated != nullptr ? clock_kind::simulated : clock), clock};
-}
+inline deadline now_on(clock_kind clock) noexcept { return {clock_now(user_clock(clock)), clock}; }
 
 /// On the steady or the wall clock, also in a simulation.
 inline deadline point_of(std::uint64_t when) noexcept {

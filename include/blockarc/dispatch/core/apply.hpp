@@ -139,7 +139,7 @@ inline void apply(queue_state& queue, std::size_t count, range_body body) {
     return body(0, count);
   }
   sync_call::run(queue, false, [&] {
-    if (simulator* simulated = this_thread().simulated) return simulated->apply(count, body);
+    if (simulator_applies(count, body)) return;
     apply_in_parallel(count, body, this_runtime().workers.width());
   });
 }

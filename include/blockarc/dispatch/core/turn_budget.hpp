@@ -35,11 +35,8 @@ class turn_budget {
   BLOCKARC_ALWAYS_INLINE bool ran_one(const frame& held) noexcept {
     if (worker_ != nullptr) worker_->count_task();
     if (++ran_ >= limit_) return false;
-    if (is_simulated()) [[unlikely]] {
-      const bool optional = limit_ == by_time;
-      if ((optional && outermost_) || !this_thread().simulated->prolong_turn(optional))
-        return false;
-      return !overtaken() || still_open(held);
+    if (is_simulated() && !simulated_turn_goes_on(limit_ == by_time, outermost_)) [[unlikely]] {
+      return false;
     }
     if (overtaken() && !still_open(held)) [[unlikely]] {
       return false;
@@ -70,6 +67,7 @@ class turn_budget {
   static constexpr nanos slice = millisecond / 2;
 
   BLOCKARC_NOINLINE bool has_time() noexcept {
+    if (is_simulated()) return true;  // A seed must not depend on the real clock.
     const nanos now = clock_now();
     if (!outermost_) return now < ends_;
     const std::uint32_t beat = runtime_.workers.beat();

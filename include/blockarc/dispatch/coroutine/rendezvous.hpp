@@ -36,7 +36,7 @@ inline queue_state& or_global(queue_state* home) {
 /// A thread in task::get(), which waits in a coroutine's place.
 struct blocked_caller {
   const frame* frames = this_thread().innermost_frame;
-  bool blocks_main = this_thread().simulated == nullptr && on_main_thread();
+  bool blocks_main = !is_simulated() && on_main_thread();
   parker wakeup;
 };
 

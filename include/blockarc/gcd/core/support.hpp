@@ -22,7 +22,7 @@ decltype(auto) or_abort(Body&& body) {
   try {
     return body();
   } catch (const dispatch::deadlock_error& error) {
-    if (this_thread().simulated != nullptr) throw;
+    if (is_simulated()) throw;
     fatal({error.what()});
   } catch (const usage_error& error) {
     fatal({error.what()});
