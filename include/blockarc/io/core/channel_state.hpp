@@ -223,7 +223,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     admit();
     bool more = false;
     // The first lane may find out that the descriptor is not prompt after all.
-    for (lane& each : lanes_) more |= !(may_block || port_.is_prompt()) || each.step(stopped);
+    for (lane& each : lanes_) more |= !(may_block || port_.is_prompt()) || each.step(closed, stopped);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
     lock.lock();

@@ -20,7 +20,7 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-class event_loop final {
+class event_loop final : idle_poller {
  public:
   static constexpr int ready_now = watch_table::ready_now;
 
@@ -35,7 +35,11 @@ class event_loop final {
     fresh->reserve(0);
     int error = fresh->open();
     if (error == 0) error = start_thread<&serve, thread_role::service>(this);
-    if (error == 0) watches_.back_end = std::move(fresh);
+    if (error == 0) {
+      watches_.back_end = std::move(fresh);
+      shared_.store(watches_.back_end->keeps_requests(), std::memory_order_relaxed);
+      if (watches_.back_end->keeps_requests()) this_runtime().workers.set_poller(this);
+    }
     started_.store(error == 0, std::memory_order_relaxed);
     lock.unlock();
     if (error != 0) fail_with(error, "start its event thread");
@@ -87,11 +91,11 @@ class event_loop final {
     note_worker_activity();
   }
 
-  bool wants_worker() noexcept {
+  bool wants_worker() noexcept override {
     return clock_now() - last_activity_.load(std::memory_order_relaxed) < lease;
   }
 
-  void poll(deadline until) noexcept {
+  void poll(deadline until) noexcept override {
     claimed_watches claimed;
     std::unique_lock lock{lock_};
     poller& back_end = *watches_.back_end;
@@ -110,7 +114,7 @@ class event_loop final {
     if (!reports.empty()) note_worker_activity();
   }
 
-  void interrupt() noexcept {
+  void interrupt() noexcept override {
     if (sleeper_.exchange(sleeper::interrupted, std::memory_order_acq_rel) == sleeper::asleep) {
       watches_.back_end->interrupt_worker();
     }

@@ -63,11 +63,12 @@ class lane final : task, watch {
   }
 
   /// Makes at most one transfer and one report. Returns whether there is more to do at once.
-  bool step(bool stopped) noexcept {
+  bool step(bool closed, bool stopped) noexcept {
     while (current_ != nullptr && stopped) end_current(ECANCELED);
     if (may_advance()) advance();
-    // The next read will probably wait too, but the next write will not.
-    if (current_ == nullptr && (stopped || !reads_ || !follows_changes)) let_go();
+    // Before the last report, whose handler may close the descriptor. But an open channel's next
+    // read will probably have to wait too.
+    if (current_ == nullptr && (closed || !reads_ || !follows_changes)) let_go();
     while (!operations_.empty() && front().action == operation_kind::shutdown &&
            front().finished()) {
       delete static_cast<operation*>(operations_.pop());

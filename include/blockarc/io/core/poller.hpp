@@ -17,6 +17,7 @@
 #ifdef __linux__
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/syscall.h>
 #endif
 
 namespace blockarc {
@@ -154,18 +155,11 @@ class epoll_poller final : public poller {
 
   // The kernel is asked whether it knows the descriptor, since closing one unregisters it.
   int request(int descriptor, short events) noexcept override {
-    epoll_event wish{};
-    wish.events = static_cast<std::uint32_t>(events) | EPOLLET;
-    wish.data.fd = descriptor;
-    if (::epoll_ctl(epoll_.get(), EPOLL_CTL_MOD, descriptor, &wish) == 0) return 0;
-    if (errno != ENOENT) return errno;
-    return ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, descriptor, &wish) == 0 ? 0 : errno;
+    const int error = control(EPOLL_CTL_MOD, descriptor, events);
+    return error == ENOENT ? control(EPOLL_CTL_ADD, descriptor, events) : error;
   }
 
-  void forget(int descriptor) noexcept override {
-    epoll_event unused{};
-    ::epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, descriptor, &unused);
-  }
+  void forget(int descriptor) noexcept override { control(EPOLL_CTL_DEL, descriptor, 0); }
 
   void wait(std::unique_lock<std::mutex>& lock) noexcept override {
     pollfd both[] = {{interruption.descriptor(), POLLIN, 0}, {epoll_.get(), POLLIN, 0}};
@@ -200,6 +194,15 @@ class epoll_poller final : public poller {
  private:
   static_assert(EPOLLIN == POLLIN && EPOLLOUT == POLLOUT && EPOLLERR == POLLERR &&
                 EPOLLHUP == POLLHUP);
+
+  // A program may close the descriptor of an idle channel, which only later leaves the set. That is
+  // harmless, whatever the number means by then, but epoll_ctl() would count as a use of the file.
+  int control(int action, int descriptor, short events) noexcept {
+    epoll_event wish{};
+    wish.events = static_cast<std::uint32_t>(events) | EPOLLET;
+    wish.data.fd = descriptor;
+    return ::syscall(SYS_epoll_ctl, epoll_.get(), action, descriptor, &wish) == 0 ? 0 : errno;
+  }
 
   static int in_milliseconds(nanos span) noexcept {
     const nanos rounded_up = saturating_add(span, millisecond - 1) / millisecond;
