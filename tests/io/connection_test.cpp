@@ -1,5 +1,6 @@
 // Channels on sockets: failures of the connection, half-closing, and holding back.
-#include <atomic>
+#include <netinet/tcp.h>
+
 #include <thread>
 
 #include "io/fixtures.hpp"
@@ -258,6 +259,29 @@ TEST_CASE("no event is missed in quick exchanges, nor behind a handler that bloc
   other.join();
   release.signal();
   close_and_wait(blocker);
+}
+
+TEST_CASE("bytes behind a read that stopped short arrive, although nothing more is sent") {
+  const ends both{medium::tcp};
+  const int on = 1;
+  ::setsockopt(both.out, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  const auto channel = io::channel::stream(both.in);
+  const dispatch::semaphore finished;
+  int rounds = 0;
+  // Quick rounds, so that the channel comes to expect nothing after a short read.
+  channel.read(SIZE_MAX, dispatch::queue::serial(), [&, finished](bool, io::data bytes, auto) {
+    if (!bytes.to_string().ends_with('z')) return;
+    if (++rounds == 300) {
+      finished.signal();
+      return;
+    }
+    if (rounds % 20 == 0) CHECK(::send(both.out, "a!", 2, MSG_OOB) == 2);
+    put(both.out, "z");
+  });
+  put(both.out, "z");
+  finished.wait();
+  channel.stop();
+  close_and_wait(channel);
 }
 
 TEST_CASE("what a handler or its queue holds is destroyed by a worker, not by the event thread") {

@@ -11,6 +11,9 @@
 // engine for a few turns: the one that submits, polls, or has just called a handler. Otherwise it
 // is a task on a private serial queue, and a disk that blocks it is the pool's business.
 //
+// The way from run() to a socket's system call is inlined throughout. The kernel's defences empty
+// the processor's stack of return addresses, so each frame on the way back costs a misprediction.
+//
 // The channel has a count of itself from its first use until it is closed and has nothing left to
 // do. Only that task cleans up and drops the count, so the engine runs no user code elsewhere.
 #pragma once
@@ -157,7 +160,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     return made;
   }
 
-  void accept(std::unique_ptr<operation> added) noexcept {
+  BLOCKARC_ALWAYS_INLINE void accept(std::unique_ptr<operation> added) noexcept {
     std::unique_lock lock{lock_};
     added->policy = policy_;
     if (added->single_handler) added->policy.interval = end_of_time;
@@ -179,7 +182,7 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   /// Unlocks. The channel may be gone afterwards.
-  void wake(std::unique_lock<spin_lock>& lock, bool here) noexcept {
+  BLOCKARC_ALWAYS_INLINE void wake(std::unique_lock<spin_lock>& lock, bool here) noexcept {
     claim() ? run(lock, here ? turns_in_passing : 0, false) : lock.unlock();
   }
 
@@ -208,7 +211,7 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   /// Works without the lock. Returns whether the channel is closed and has nothing left to do.
-  bool turn(std::unique_lock<spin_lock>& lock, bool may_block) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool turn(std::unique_lock<spin_lock>& lock, bool may_block) noexcept {
     again_ = false;
     task_list arrived = std::move(inbox_);
     const bool closed = closed_;
@@ -223,7 +226,8 @@ class channel_state final : public lane_owner, task, timer_entry {
     admit();
     bool more = false;
     // The first lane may find out that the descriptor is not prompt after all.
-    for (lane& each : lanes_) more |= !(may_block || port_.is_prompt()) || each.step(closed, stopped);
+    for (lane& each : lanes_)
+      more |= !(may_block || port_.is_prompt()) || each.step(closed, stopped);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
     lock.lock();

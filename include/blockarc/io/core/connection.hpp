@@ -36,36 +36,30 @@ class connection {
     if (--record_->users == 0) shared.connections.erase(inode_);
   }
 
-  transfer receive(std::byte* into, std::size_t size) noexcept {
-    const transfer done = outcome_of([&] { return ::recv(descriptor_, into, size, MSG_DONTWAIT); });
-    if (done.count != 0 || would_block(done.error)) return done;
-    if (done.error == 0 && was_empty_message()) return {0, EINTR};
-    // With the lock, no send is between taking the failure and writing it down.
-    const spin_guard guard{record_->lock};
-    if (done.error == 0 || done.error == ENOTCONN) {
-      return record_->failure != 0 ? transfer{0, record_->failure} : done;
-    }
-    if (ends_connection(done.error)) {
-      record_->failure = done.error;
-      record_->writer_knows = done.error == ECONNRESET;  // EPIPE says as much.
-    }
-    return done;
+  /// Otherwise it carries messages, and each read ends with one.
+  bool is_stream() noexcept {
+    if (type_ == 0) type_ = option(SO_TYPE);
+    return type_ == 0 || type_ == SOCK_STREAM;
   }
 
-  transfer send(std::span<iovec> parts) noexcept {
+  BLOCKARC_ALWAYS_INLINE transfer receive(std::byte* into, std::size_t size) noexcept {
+    const transfer done = outcome(::recv(descriptor_, into, size, MSG_DONTWAIT));
+    return done.count != 0 || would_block(done.error) ? done : explain_end(done);
+  }
+
+  BLOCKARC_ALWAYS_INLINE transfer send(std::span<iovec> parts) noexcept {
     constexpr int flags = MSG_DONTWAIT | MSG_NOSIGNAL;
     msghdr letter{};
     letter.msg_iov = parts.data();
     letter.msg_iovlen = static_cast<decltype(letter.msg_iovlen)>(parts.size());
     const spin_guard guard{record_->lock};
-    const transfer done = outcome_of([&] {
-      return parts.size() == 1 ? ::send(descriptor_, parts[0].iov_base, parts[0].iov_len, flags)
-                               : ::sendmsg(descriptor_, &letter, flags);
-    });
+    const transfer done =
+        outcome(parts.size() == 1 ? ::send(descriptor_, parts[0].iov_base, parts[0].iov_len, flags)
+                                  : ::sendmsg(descriptor_, &letter, flags));
     if (done.error == 0 || ends_connection(done.error)) {
       record_->failure = done.error;  // Success means that it has been connected anew.
       record_->writer_knows = true;
-    } else if (record_->failure != 0 && !would_block(done.error)) {
+    } else if (record_->failure != 0 && !would_block(done.error) && done.error != EINTR) {
       if (!std::exchange(record_->writer_knows, true)) return {0, record_->failure};
     }
     return done;
@@ -83,6 +77,20 @@ class connection {
   }
 
  private:
+  transfer explain_end(transfer done) noexcept {
+    if (done.error == 0 && was_empty_message()) return {0, EINTR};
+    // With the lock, no send is between taking the failure and writing it down.
+    const spin_guard guard{record_->lock};
+    if (done.error == 0 || done.error == ENOTCONN) {
+      return record_->failure != 0 ? transfer{0, record_->failure} : done;
+    }
+    if (ends_connection(done.error)) {
+      record_->failure = done.error;
+      record_->writer_knows = done.error == ECONNRESET;  // EPIPE says as much.
+    }
+    return done;
+  }
+
   static bool ends_connection(int error) noexcept {
     return error == ECONNRESET || error == ECONNREFUSED || error == ECONNABORTED ||
            error == ETIMEDOUT || error == EHOSTUNREACH || error == ENETUNREACH ||
@@ -95,9 +103,8 @@ class connection {
     return ::getsockopt(descriptor_, SOL_SOCKET, name, &value, &size) == 0 ? value : 0;
   }
 
-  [[nodiscard]] bool was_empty_message() const noexcept {
-    const int type = option(SO_TYPE);
-    if (type == 0 || type == SOCK_STREAM || poll_peer_done == 0) return false;
+  [[nodiscard]] bool was_empty_message() noexcept {
+    if (is_stream() || poll_peer_done == 0) return false;
     if ((poll_now(descriptor_, poll_peer_done) & (poll_peer_done | POLLHUP)) == 0) return true;
     int queued = 0;
     return ::ioctl(descriptor_, FIONREAD, &queued) == 0 && queued > 0;
@@ -105,6 +112,7 @@ class connection {
 
   const int descriptor_;
   const ino_t inode_;
+  int type_ = 0;  // Until it is needed.
   fork_stamp stamp_;
   connection_record own_record_;
   connection_record* record_ = &own_record_;

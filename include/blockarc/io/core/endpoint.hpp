@@ -25,7 +25,7 @@ inline bool is_disk_file(mode_t mode) noexcept {
   return S_ISREG(mode) || S_ISDIR(mode) || S_ISBLK(mode);
 }
 
-/// The transfers, and is_prompt(), are for one thread at a time.
+/// The transfers, is_prompt() and is_stream_socket() are for one thread at a time.
 class endpoint {
  public:
   endpoint(channel_kind kind, int borrowed) : descriptor_(borrowed) {
@@ -50,6 +50,7 @@ class endpoint {
   [[nodiscard]] bool takes_offsets() const noexcept { return seekable_; }
   [[nodiscard]] bool may_wait() const noexcept { return error_ == 0 && !is_disk_file(mode_); }
   [[nodiscard]] bool is_socket() const noexcept { return socket_.has_value(); }
+  [[nodiscard]] bool is_stream_socket() noexcept { return socket_ && socket_->is_stream(); }
   [[nodiscard]] bool is_pipe_or_socket() const noexcept { return file_.pipe || is_socket(); }
 
   /// Whether the next transfer is sure not to block, so that any thread may make it.
@@ -64,29 +65,20 @@ class endpoint {
   }
 
   /// A count of 0 is the end of input.
-  transfer read(file_position at, std::byte* into, std::size_t size) noexcept {
-    if (socket_) return socket_->receive(into, size);
-    if (at && !fit(*at, size)) return {0, *at == last_offset ? 0 : EINVAL};
-    iovec part{into, size};
-    const transfer_request request{POLLIN, {&part, 1}, at};
-    if (direct_) return direct_file(descriptor_).read(request);
-    const transfer done = carry_out(request);
-    // A FIFO that has had no writer yet reads as ended too, but has not hung up.
-    if (done.count != 0 || done.error != 0 || !file_.pipe) return done;
-    const short ready = poll_now(descriptor_, POLLIN);
-    return ready == 0 ? transfer{0, EAGAIN} : is_at_end(ready) ? done : transfer{0, EINTR};
+  BLOCKARC_ALWAYS_INLINE transfer read(file_position at, std::byte* into,
+                                       std::size_t size) noexcept {
+    return socket_ ? socket_->receive(into, size) : read_otherwise(at, into, size);
   }
 
   /// Writes some of `bytes`, from `offset` on.
-  transfer write(file_position at, const rope& bytes, std::size_t offset) noexcept {
-    std::size_t size = (std::min)(bytes->size - offset, longest_write);
-    if (at && !fit(*at, size)) return {0, EINVAL};
-    const transfer done =
-        direct_ ? write_direct(at, bytes, offset, size) : write_parts(at, bytes, offset, size);
-    // A full terminal whose other side has gone refuses for ever, yet always counts as ready.
-    const bool hung_up = would_block(done.error) && S_ISCHR(mode_) &&
-                         (poll_now(descriptor_, POLLOUT) & POLLHUP) != 0;
-    return hung_up || (done.count == 0 && done.error == 0) ? transfer{0, EIO} : done;
+  BLOCKARC_ALWAYS_INLINE transfer write(file_position at, const rope& bytes,
+                                        std::size_t offset) noexcept {
+    const std::size_t size = (std::min)(bytes->size - offset, longest_write);
+    if (socket_ && bytes->height == 0) {
+      iovec whole{const_cast<std::byte*>(as_leaf(*bytes).bytes) + offset, size};
+      return socket_->send({&whole, 1});
+    }
+    return write_otherwise(at, bytes, offset, size);
   }
 
   /// For a socket.
@@ -120,6 +112,29 @@ class endpoint {
     if (at >= last_offset) return false;
     if (size > last_offset - at) size = static_cast<std::size_t>(last_offset - at);
     return true;
+  }
+
+  transfer read_otherwise(file_position at, std::byte* into, std::size_t size) noexcept {
+    if (at && !fit(*at, size)) return {0, *at == last_offset ? 0 : EINVAL};
+    iovec part{into, size};
+    const transfer_request request{POLLIN, {&part, 1}, at};
+    if (direct_) return direct_file(descriptor_).read(request);
+    const transfer done = carry_out(request);
+    // A FIFO that has had no writer yet reads as ended too, but has not hung up.
+    if (done.count != 0 || done.error != 0 || !file_.pipe) return done;
+    const short ready = poll_now(descriptor_, POLLIN);
+    return ready == 0 ? transfer{0, EAGAIN} : is_at_end(ready) ? done : transfer{0, EINTR};
+  }
+
+  BLOCKARC_NOINLINE transfer write_otherwise(file_position at, const rope& bytes,
+                                             std::size_t offset, std::size_t size) noexcept {
+    if (at && !fit(*at, size)) return {0, EINVAL};
+    const transfer done =
+        direct_ ? write_direct(at, bytes, offset, size) : write_parts(at, bytes, offset, size);
+    // A full terminal whose other side has gone refuses for ever, yet always counts as ready.
+    const bool hung_up = would_block(done.error) && S_ISCHR(mode_) &&
+                         (poll_now(descriptor_, POLLOUT) & POLLHUP) != 0;
+    return hung_up || (done.count == 0 && done.error == 0) ? transfer{0, EIO} : done;
   }
 
   transfer write_parts(file_position at, const rope& bytes, std::size_t offset,

@@ -4,7 +4,7 @@
 // handlers with no wake-up in between. Busy workers take them in passing. When they come in quick
 // succession, each gives the workers a short lease, during which the event thread rests: otherwise
 // every packet would wake it as well. So a worker that leaves for a long task delays the next event
-// by little more than one lease.
+// by two leases at most. Once that has happened, there are no leases for a while.
 #pragma once
 
 #include <blockarc/dispatch/core/runtime.hpp>
@@ -59,6 +59,13 @@ class event_loop final : idle_poller {
     return watches_.arm(attached);
   }
 
+  /// Only during a lease, when the event thread is sure to come and end the trust.
+  bool arm_on_trust(watch& attached) noexcept {
+    if (!leased_.load(std::memory_order_relaxed)) return false;
+    const std::lock_guard guard{lock_};
+    return leased_.load(std::memory_order_relaxed) && watches_.arm_on_trust(attached);
+  }
+
   /// Afterwards the descriptor may be closed, and the watch is not claimed again.
   void detach(watch& removed) noexcept {
     const std::lock_guard guard{lock_};
@@ -101,12 +108,14 @@ class event_loop final : idle_poller {
     poller& back_end = *watches_.back_end;
     worker_inside_ = true;
     lock.unlock();
-    // Acquire-release, as in interrupt(), which so finds the back end.
-    const bool interrupted =
-        sleeper_.exchange(sleeper::asleep, std::memory_order_acq_rel) == sleeper::interrupted;
-    const nanos span = interrupted ? 0 : (std::max)(until.at - clock_now(until.clock), nanos{0});
     pollfd space[poller::batch];
-    const auto reports = back_end.take(space, span);
+    std::span<const pollfd> reports = spin(space);
+    if (reports.empty()) {
+      // Acquire-release, as in interrupt(), which so finds the back end.
+      const sleeper before = sleeper_.exchange(sleeper::asleep, std::memory_order_acq_rel);
+      const nanos span = before == sleeper::interrupted ? 0 : until.at - clock_now(until.clock);
+      reports = back_end.take(space, (std::max)(span, nanos{0}));
+    }
     sleeper_.exchange(sleeper::awake, std::memory_order_acq_rel);
     lock.lock();
     worker_inside_ = false;
@@ -129,6 +138,26 @@ class event_loop final : idle_poller {
   enum class sleeper : unsigned char { awake, asleep, interrupted };
 
   static constexpr nanos lease = millisecond;
+  static constexpr nanos longest_spin = 40'000;
+  static constexpr unsigned spins_skipped_after_miss = 32;
+
+  // The answer to a reply often comes sooner than a thread can sleep and be woken. If it does not,
+  // the peer is slow or needs this processor, and the next waits do without.
+  std::span<const pollfd> spin(std::span<pollfd, poller::batch> space) noexcept {
+    if (this_runtime().processors == 1) return {};
+    if (spins_to_skip_ != 0) {
+      --spins_to_skip_;
+      return {};
+    }
+    for (const deadline give_up = deadline::in(longest_spin); !give_up.passed(); relax(64)) {
+      const auto reports = watches_.back_end->take(space, 0);
+      if (!reports.empty() || sleeper_.load(std::memory_order_relaxed) != sleeper::awake) {
+        return reports;
+      }
+    }
+    spins_to_skip_ = spins_skipped_after_miss;
+    return {};
+  }
 
   bool take_ready(claimed_watches& claimed) noexcept {
     pollfd space[poller::batch];
@@ -141,8 +170,9 @@ class event_loop final : idle_poller {
     const nanos now = clock_now();
     const nanos before = last_activity_.load(std::memory_order_relaxed);
     last_activity_.store(now, std::memory_order_relaxed);
-    if (now - before >= lease) return;
+    if (now - before >= lease || now < no_lease_until_) return;
     lease_ends_ = now + lease;
+    leased_.store(true, std::memory_order_relaxed);
     if (std::exchange(thread_waiting_, false)) watches_.back_end->interrupt();
   }
 
@@ -155,9 +185,16 @@ class event_loop final : idle_poller {
     std::unique_lock lock{lock_};
     poller& back_end = *watches_.back_end;
     if (std::exchange(mask_changed_, false)) ::pthread_sigmask(SIG_SETMASK, &signal_mask_, nullptr);
-    if (const nanos left = lease_ends_ - clock_now(); left > 0) {
+    const nanos left = lease_ends_ - clock_now();
+    if (left > 0) {
       lock.unlock();
-      return back_end.rest(left);
+      back_end.rest(left);
+      lock.lock();
+      return watches_.end_trust(claimed);
+    }
+    if (leased_.exchange(false, std::memory_order_relaxed)) {
+      if (!worker_inside_ && take_ready(claimed)) no_lease_until_ = clock_now() + 16 * lease;
+      return watches_.end_all_trust(claimed);
     }
     thread_waiting_ = true;
     back_end.wait(lock);
@@ -172,13 +209,16 @@ class event_loop final : idle_poller {
   std::atomic<bool> started_{false};
   std::atomic<bool> shared_{false};  // With the pool's workers.
   std::atomic<sleeper> sleeper_{sleeper::awake};
+  std::atomic<bool> leased_{false};  // Until the event thread sees the end. Changed under the lock.
   std::atomic<nanos> last_activity_{0};  // Changed under the lock.
+  unsigned spins_to_skip_ = 0;           // Belongs to the worker in poll().
 
   std::mutex lock_;  // Guards the rest, and the links of attached watches.
   watch_table watches_;
   bool worker_inside_ = false;   // poll(). Meanwhile nobody else takes reports.
   bool thread_waiting_ = false;  // For the descriptors.
   nanos lease_ends_ = 0;
+  nanos no_lease_until_ = 0;
   sigset_t signal_mask_;
   bool mask_changed_ = false;
 };

@@ -63,7 +63,7 @@ class lane final : task, watch {
   }
 
   /// Makes at most one transfer and one report. Returns whether there is more to do at once.
-  bool step(bool closed, bool stopped) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool step(bool closed, bool stopped) noexcept {
     while (current_ != nullptr && stopped) end_current(ECANCELED);
     if (may_advance()) advance();
     // Before the last report, whose handler may close the descriptor. But an open channel's next
@@ -105,7 +105,9 @@ class lane final : task, watch {
     }
   }
 
-  void advance() noexcept {
+  BLOCKARC_ALWAYS_INLINE void advance() noexcept {
+    const bool drained = buffer_.take_shortfall() && attached_ && port_.is_stream_socket();
+    if (drained && this_io_runtime().events.arm_on_trust(*this)) return;
     if (attached_) look();
     const std::size_t unwritten = current_->unwritten();
     const bool blocked = !current_->advance(port_, buffer_);

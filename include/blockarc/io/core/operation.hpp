@@ -62,7 +62,7 @@ class operation : public task {
   }
 
   /// Makes one transfer. False if that would have blocked.
-  bool advance(endpoint& port, read_buffer& buffer) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool advance(endpoint& port, read_buffer& buffer) noexcept {
     if (!std::exchange(begun_, true) && policy.interval != end_of_time) {
       next_tick_ = deadline::in(policy.interval).at;
     }
@@ -117,7 +117,7 @@ class operation : public task {
   io::data bytes;            // All that is to be written, or what has been read and not reported.
 
  private:
-  transfer transfer_some(endpoint& port, read_buffer& buffer) noexcept {
+  BLOCKARC_ALWAYS_INLINE transfer transfer_some(endpoint& port, read_buffer& buffer) noexcept {
     if (action == operation_kind::shutdown) return port.shut_down_sending();
     const file_position at = offset ? file_position(*offset + moved_) : std::nullopt;
     if (action == operation_kind::write) {

@@ -200,6 +200,7 @@ class epoll_poller final : public poller {
   int control(int action, int descriptor, short events) noexcept {
     epoll_event wish{};
     wish.events = static_cast<std::uint32_t>(events) | EPOLLET;
+    if ((events & POLLIN) != 0) wish.events |= EPOLLRDHUP;
     wish.data.fd = descriptor;
     return ::syscall(SYS_epoll_ctl, epoll_.get(), action, descriptor, &wish) == 0 ? 0 : errno;
   }

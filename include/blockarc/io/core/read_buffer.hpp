@@ -16,7 +16,8 @@ class read_buffer {
  public:
   /// Whatever can fail for lack of memory comes before the call or has a way out, since bytes that
   /// have left a pipe cannot be put back.
-  transfer read(endpoint& port, file_position at, std::size_t size, io::data& piece) noexcept {
+  BLOCKARC_ALWAYS_INLINE transfer read(endpoint& port, file_position at, std::size_t size,
+                                       io::data& piece) noexcept {
     // Only a pipe or a socket that has not kept up is likely to have little.
     const bool in_bulk = !port.is_pipe_or_socket() || filled_;
     size = (std::min)(size, in_bulk ? longest_read : spare_buffers::size);
@@ -27,6 +28,7 @@ class read_buffer {
     }
     const transfer done = port.read(at, leaf_->memory.get(), size);
     filled_ = done.count >= spare_buffers::size;
+    fell_short_ = done.count != 0 && done.count < size && !filled_;
     if (done.count == 0) return done;
     leaf_->size = done.count;
     // A few bytes that the handler keeps must not pin a whole buffer.
@@ -40,6 +42,9 @@ class read_buffer {
     }
     return done;
   }
+
+  /// Whether the last read got some bytes, but fewer than it asked for. Answers once.
+  bool take_shortfall() noexcept { return std::exchange(fell_short_, false); }
 
   /// A channel that waits holds no buffer.
   void release() noexcept {
@@ -66,6 +71,7 @@ class read_buffer {
 
   strong<buffer_leaf> leaf_;
   bool filled_ = false;
+  bool fell_short_ = false;
 };
 
 }  // namespace detail

@@ -23,10 +23,14 @@ struct transfer {
 /// Where in the file, if not at the descriptor's own position.
 using file_position = std::optional<std::uint64_t>;
 
+/// Takes the result of a system call.
+inline transfer outcome(ssize_t count) noexcept {
+  return count < 0 ? transfer{0, errno} : transfer{static_cast<std::size_t>(count), 0};
+}
+
 template <class Call>
 transfer outcome_of(Call call) noexcept {
-  const ssize_t count = detail::uninterrupted(call);
-  return count < 0 ? transfer{0, errno} : transfer{static_cast<std::size_t>(count), 0};
+  return outcome(detail::uninterrupted(call));
 }
 
 /// Cuts `parts` down to their first `room` bytes.

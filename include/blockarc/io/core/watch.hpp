@@ -7,6 +7,10 @@
 // Being woken only means "look": someone else may have drained or reused the descriptor. Every
 // owner asks the system again before it acts, so stale reports need no bookkeeping here.
 //
+// A reader that has just had less than it asked for would nearly always try in vain, so under load
+// it may arm on trust. But a read also stops short at urgent data and at passed descriptors, and no
+// further report follows. So trust is temporary: see end_trust().
+//
 // A watch has no count of its owner, which detaches it before it goes. Waking has two steps, the
 // first under the event loop's lock, so that whoever polls never has a last reference to drop.
 #pragma once
@@ -78,6 +82,9 @@ class watch {
   std::atomic<phase> phase_{phase::looking};
   watch* next_ = nullptr;
   watch* next_claimed_ = nullptr;  // Belongs to whoever has claimed it.
+  bool hung_up_ = false;           // So the end of input may be next, which has had its report.
+  watch* next_trusting_ = nullptr;
+  watch** link_to_trusting_ = nullptr;  // Null unless it is armed on trust.
 };
 
 /// Fires them, in order, when it goes. So it is declared before the lock is taken.
@@ -130,6 +137,7 @@ class watch_table {
     *link = std::exchange(removed.next_, nullptr);
     removed.phase_.store(watch::phase::looking, std::memory_order_relaxed);
     removed.requested_ = false;
+    unlist(removed);
     removed.left(first);
     if (first == nullptr) return back_end->forget(removed.descriptor);
     if ((wanted_on(removed.descriptor) & removed.events_) == 0) renew_request(removed.descriptor);
@@ -152,6 +160,28 @@ class watch_table {
     if (error != 0) attached.phase_.store(watch::phase::looking, std::memory_order_relaxed);
     attached.requested_ = error == 0 && attached.follows_changes && back_end->keeps_requests();
     return error == EPERM ? ready_now : error;
+  }
+
+  /// Arms a watch that has not tried. False if it has to, because there has been a report.
+  bool arm_on_trust(watch& attached) noexcept {
+    if (!attached.requested_ || attached.hung_up_ || arm(attached) != 0) return false;
+    watch*& first = trusting_[younger_];
+    attached.next_trusting_ = std::exchange(first, &attached);
+    attached.link_to_trusting_ = &first;
+    if (watch* second = attached.next_trusting_)
+      second->link_to_trusting_ = &attached.next_trusting_;
+    return true;
+  }
+
+  /// Wakes those that were armed on trust before the previous call, and have heard nothing.
+  void end_trust(claimed_watches& claimed) noexcept {
+    younger_ = 1 - younger_;
+    while (watch* oldest = trusting_[younger_]) wake(*oldest, claimed);
+  }
+
+  void end_all_trust(claimed_watches& claimed) noexcept {
+    end_trust(claimed);
+    end_trust(claimed);
   }
 
   void take_report(const pollfd& report, claimed_watches& claimed) noexcept {
@@ -191,12 +221,27 @@ class watch_table {
   void tell(const pollfd& report, claimed_watches& claimed) noexcept {
     for (watch* each = first_on(report.fd); each != nullptr; each = each->next_) {
       if (!(each->follows_changes || each->is_armed()) || !each->has_news(report.revents)) continue;
-      const auto before = each->phase_.exchange(watch::phase::told, std::memory_order_acq_rel);
-      if (before == watch::phase::armed) claimed.claim(*each);
+      each->hung_up_ = (report.revents & (poll_trouble | poll_peer_done)) != 0;
+      wake(*each, claimed);
     }
   }
 
+  static void wake(watch& told, claimed_watches& claimed) noexcept {
+    unlist(told);
+    const auto before = told.phase_.exchange(watch::phase::told, std::memory_order_acq_rel);
+    if (before == watch::phase::armed) claimed.claim(told);
+  }
+
+  static void unlist(watch& listed) noexcept {
+    watch** const link = std::exchange(listed.link_to_trusting_, nullptr);
+    if (link == nullptr) return;
+    *link = listed.next_trusting_;
+    if (*link != nullptr) (*link)->link_to_trusting_ = link;
+  }
+
   std::vector<watch*> watches_;  // By descriptor.
+  watch* trusting_[2] = {};
+  int younger_ = 0;
 };
 
 }  // namespace detail
