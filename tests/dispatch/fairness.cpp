@@ -82,6 +82,63 @@ TEST_CASE("what a task submits runs although it computes on, and the other worke
   });
 }
 
+TEST_CASE("what a worker leaves behind when it goes idle is run by one that is never free") {
+  with_pool({.width = 1}, [] {
+    for (const queue& poster : {queue::serial(), queue::global(priority::high)}) {
+      std::atomic<bool> ran{false};
+      const dispatch::group g;
+      const action again = [&] {
+        if (!ran) g.async(queue::global(), std::ref(again));
+      };
+      g.async(queue::global(), [&] {
+        std::atomic<bool> posted{false};
+        g.async(poster, [&] { g.async(queue::global(), [&] { ran = true; }), posted = true; });
+        spin_until(posted);
+        again();
+      });
+      CHECK(g.wait_for(30s));
+    }
+  });
+}
+
+TEST_CASE("behind long tasks, a serial queue that is never empty does not starve another") {
+  with_pool({.width = 1}, [] {
+    const busy_workers busy{1};
+    const queue endless = queue::serial();
+    std::atomic<bool> going{false};
+    std::atomic<bool> ran{false};
+    const dispatch::group g;
+    const action again = [&] {
+      going = true;
+      if (!ran) g.async(endless, std::ref(again));
+    };
+    g.async(endless, std::ref(again));
+    spin_until(going);
+    g.async(queue::serial(), [&] { ran = true; });
+    CHECK(g.wait_for(30s));
+  });
+}
+
+TEST_CASE("tasks that wait for a later one get their threads although other work keeps finishing") {
+  for (const bool by_joins : {false, true}) {
+    with_pool({.width = 2}, [by_joins] {
+      event together{40};
+      std::atomic<bool> met{false};
+      const dispatch::group g;
+      const action trickle = [&] {
+        for (const dispatch::group part; by_joins && !met; part.join()) {
+          part.async(queue::global(), action(std::this_thread::yield));
+        }
+        std::this_thread::sleep_for(200us);
+        if (!met) g.async(queue::global(priority::high), std::ref(trickle));
+      };
+      g.async(queue::global(), std::ref(trickle));
+      for (int i = 0; i < 40; ++i) g.async(queue::global(), [&] { together.meet(), met = true; });
+      CHECK(g.wait_for(30s));
+    });
+  }
+}
+
 TEST_CASE("one thread's tasks start in order, also once another worker has to take them") {
   with_pool({.width = 1, .max_threads = 2}, [] {
     const auto submit_and_wait = [] {

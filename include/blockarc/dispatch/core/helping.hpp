@@ -13,7 +13,6 @@ namespace detail {
 inline void run_while_waiting(posted_task found) noexcept {
   const helping_scope scope{this_runtime().global_frames[found.priority]};
   found.item->run(found.item);
-  if (worker* me = this_thread().as_worker) me->count_task();
 }
 
 /// Runs one task of `pinned` towards those that are `awaited`. False if it is null.
@@ -70,7 +69,7 @@ inline bool await_tasks(parker& wakeup, task_filter awaited) {
     return sleep_on(wakeup);
   }
   const pool::exhaustion_watch watch{shared->workers, wakeup};
-  thread_shortage shortage{250 * millisecond};
+  thread_shortage shortage{thread_shortage::for_group};
   for (nanos pause = millisecond;; pause = longer(pause)) {
     while (may_help() && (run_kept_out_task(awaited) ||
                           (shortage.is_hopeless() && run_unstaffed_task(awaited)))) {

@@ -158,7 +158,7 @@ class sync_call {
   // Wakes ever less often to look again: the pool may have run out of threads meanwhile, or a new
   // barrier or target may have closed a cycle.
   bool wait(queue_state& queue, sync_waiter& waiter) {
-    thread_shortage shortage{2 * millisecond};
+    thread_shortage shortage{thread_shortage::for_sync};
     for (nanos pause = millisecond;; pause = longer(pause)) {
       while (must_help(queue, waiter, shortage)) help(queue, waiter);
       if (notice_comes_soon(waiter.wakeup) && waiter.wakeup.park()) return true;

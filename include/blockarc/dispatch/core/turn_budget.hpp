@@ -33,7 +33,6 @@ class turn_budget {
 
   /// Counts a task that ran in `held`, and says whether another may follow.
   BLOCKARC_ALWAYS_INLINE bool ran_one(const frame& held) noexcept {
-    if (worker_ != nullptr) worker_->count_task();
     if (++ran_ >= limit_) return false;
     if (is_simulated() && !simulated_turn_goes_on(limit_ == by_time, outermost_)) [[unlikely]] {
       return false;
@@ -77,7 +76,6 @@ class turn_budget {
   }
 
   runtime& runtime_ = this_runtime();
-  worker* const worker_ = this_thread().as_worker;
   const bool outermost_;
   std::uint32_t interruptions_;
   std::uint32_t beat_ = runtime_.workers.beat();

@@ -49,9 +49,12 @@ constexpr nanos longer(nanos pause) noexcept {
 /// Tells a wait whether its work will get a thread only if the wait runs that work itself.
 class thread_shortage {
  public:
-  /// A thread that is not a worker keeps none from the pool, so it first gives the workers
-  /// `patience` to finish some task.
-  explicit thread_shortage(nanos patience) noexcept : patience_(patience) {}
+  /// A thread that is not a worker keeps none from the pool, so it first gives the workers time to
+  /// finish some task. A program may count on `max_threads` to limit the tasks of a group, so that
+  /// wait is the more patient: for as long as any worker computes, and for a second after.
+  enum patience : nanos { for_sync = 2 * millisecond, for_group = 1000 * millisecond };
+
+  explicit thread_shortage(patience chosen) noexcept : patience_(chosen) {}
 
   bool is_hopeless() noexcept {
     pool& workers = this_runtime().workers;
@@ -59,7 +62,8 @@ class thread_shortage {
     if (!suspected_) return false;
     if (this_thread().as_worker != nullptr || this_thread().helping_since != 0) return true;
     const std::uint32_t progress = workers.progress();
-    if (std::exchange(progress_, progress) != progress || !was_suspected) {
+    if (std::exchange(progress_, progress) != progress || !was_suspected ||
+        (patience_ == for_group && workers.computing_workers() != 0)) {
       give_up_ = deadline::in(patience_);
     }
     return give_up_.passed();
@@ -69,7 +73,7 @@ class thread_shortage {
   [[nodiscard]] bool is_suspected() const noexcept { return suspected_; }
 
  private:
-  const nanos patience_;
+  const patience patience_;
   bool suspected_ = false;
   std::uint32_t progress_ = 0;
   deadline give_up_;

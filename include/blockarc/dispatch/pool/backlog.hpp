@@ -11,6 +11,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -18,8 +19,17 @@ namespace detail {
 
 struct run_queue {
   task_lane lanes[lane_count];
-  run_queue* older = nullptr;
-  unsigned char picks[lane_count] = {};  // By its owner.
+
+  alignas(cache_line) run_queue* older = nullptr;
+  atomic<bool> stranded{false};  // Its owner is not coming for these tasks soon.
+
+  /// Where its owner is in going round the sources of one lane.
+  struct rota {
+    run_queue* adopted = nullptr;
+    unsigned strandings = 0;  // When that was chosen.
+    unsigned next = 0;
+  };
+  alignas(cache_line) rota rotas[lane_count];
 };
 
 class backlog {
@@ -57,32 +67,36 @@ class backlog {
   }
 
   /// Where the owner of `own` should take from; null if there is nothing for it. It goes round its
-  /// own queue, the stranded one and the shared one, and steals only when those are empty.
+  /// own queue, a stranded one and the shared one, and steals from others only when those are
+  /// empty.
   task_lane* source_for(run_queue& own, unsigned lane) noexcept {
-    run_queue* const sources[] = {&own, stranded_.load(std::memory_order_acquire), &shared_};
-    for (unsigned tried = 0, index = own.picks[lane]; tried < 3; ++tried) {
-      run_queue* each = sources[index];
-      index = index == 2 ? 0 : index + 1;
-      if (each == nullptr || !each->lanes[lane].has_tasks()) continue;
-      own.picks[lane] = static_cast<unsigned char>(index);
-      return &each->lanes[lane];
+    if (own.stranded.load(std::memory_order_relaxed)) {
+      own.stranded.store(false, std::memory_order_relaxed);
     }
-    return victim_for(own, lane);
+    run_queue::rota& rota = own.rotas[lane];
+    if (rota.adopted != nullptr || rota.strandings != strandings_.load(std::memory_order_relaxed)) {
+      renew_adoption(own, lane);
+    }
+    run_queue* const sources[] = {rota.adopted, &own, &shared_};
+    for (unsigned tried = 0; tried < 3; ++tried) {
+      run_queue* each = sources[rota.next];
+      rota.next = rota.next == 2 ? 0 : rota.next + 1;
+      if (each != nullptr && each->lanes[lane].has_tasks()) return &each->lanes[lane];
+    }
+    run_queue* victim = first_after(own, [&](run_queue& each) {
+      return each.lanes[lane].has_tasks() && each.lanes[lane].is_worth_stealing();
+    });
+    return victim != nullptr ? &victim->lanes[lane] : nullptr;
   }
 
-  /// Names a run queue whose owner is held up, so that busy workers serve it too. The release pairs
-  /// with source_for().
-  void set_stranded(run_queue* queue) noexcept {
-    stranded_.store(queue, std::memory_order_release);
-  }
-  [[nodiscard]] bool is_stranded(const run_queue& queue) const noexcept {
-    return stranded_.load(std::memory_order_relaxed) == &queue;
-  }
-
-  static bool has_tasks(const run_queue& queue) noexcept {
-    bool found = false;
-    for (const task_lane& each : queue.lanes) found = found || each.has_tasks();
-    return found;
+  /// Has busy workers serve `queue` too, until its owner comes back. The monitor repeats this for
+  /// as long as it is needed, so it takes no ordering.
+  void strand(run_queue& queue) noexcept {
+    bool has_any = false;
+    for (const task_lane& each : queue.lanes) has_any = has_any || each.has_tasks();
+    if (!has_any) return;
+    queue.stranded.store(true, std::memory_order_relaxed);
+    strandings_.fetch_add(1, std::memory_order_relaxed);
   }
 
   /// The first turn that matches, by priority. It is removed if `take`.
@@ -124,14 +138,25 @@ class backlog {
     return false;
   }
 
-  // Each thief starts after itself, so that they spread over the victims.
-  BLOCKARC_NOINLINE task_lane* victim_for(run_queue& own, unsigned lane) noexcept {
-    for (run_queue* each = own.older; each != &own;) {
-      task_lane& victim = each->lanes[lane];
-      if (victim.has_tasks() && victim.is_worth_stealing()) return &victim;
+  /// Goes once round the run queues, ending with `start`. So thieves spread over their victims.
+  template <class Match>
+  BLOCKARC_NOINLINE run_queue* first_after(run_queue& start, Match match) noexcept {
+    run_queue* each = &start;
+    do {
       each = each->older != nullptr ? each->older : &*queues_.begin();
-    }
+      if (match(*each)) return each;
+    } while (each != &start);
     return nullptr;
+  }
+
+  BLOCKARC_NOINLINE void renew_adoption(run_queue& own, unsigned lane) noexcept {
+    const auto is_needy = [lane](run_queue& each) {
+      return each.stranded.load(std::memory_order_relaxed) && each.lanes[lane].has_tasks();
+    };
+    run_queue::rota& rota = own.rotas[lane];
+    const unsigned strandings = strandings_.load(std::memory_order_relaxed);
+    if (std::exchange(rota.strandings, strandings) == strandings && is_needy(*rota.adopted)) return;
+    rota.adopted = first_after(rota.adopted != nullptr ? *rota.adopted : own, is_needy);
   }
 
   template <class Find>
@@ -146,8 +171,8 @@ class backlog {
 
   run_queue shared_;
   roster<run_queue> queues_;
-  atomic<run_queue*> stranded_{nullptr};
   alignas(cache_line) atomic<lane_set> likely_{0};
+  atomic<unsigned> strandings_{0};
 };
 
 }  // namespace detail

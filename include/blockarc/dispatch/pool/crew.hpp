@@ -52,8 +52,9 @@ struct worker {
                    priority);
   }
 
-  void count_task() noexcept {
-    finished.store(finished.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  void count_task(unsigned priority) noexcept {
+    atomic<std::uint32_t>& count = finished[priority];
+    count.store(count.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   }
 
   run_queue own;
@@ -64,13 +65,13 @@ struct worker {
   parker wakeup;  // Has a notice once for each time that the worker is taken from IDLE.
 
   // Written by its own thread, and read by the monitor.
-  alignas(cache_line) atomic<std::uint32_t> finished{0};
+  alignas(cache_line) atomic<std::uint32_t> finished[priority_count] = {};  // A turn counts as one.
   atomic<bool> is_extra{false};
   atomic<system_thread> thread{};
   picker chooser;
 
   // The monitor's own.
-  alignas(cache_line) std::uint32_t finished_before = 0;
+  alignas(cache_line) std::uint32_t finished_before[priority_count] = {};
   nanos time_on_task = 0;
   block_detector detector;
 };

@@ -46,7 +46,6 @@ class monitor {
       pool_.monitor_wakeup_.park(deadline::in(plan_.next_look));
       return;
     }
-    pool_.backlog_.set_stranded(nullptr);
     pool_.monitor_.store(pool::monitor_state::asleep, std::memory_order_seq_cst);
     pool_.staff();
     pool_.monitor_wakeup_.park();
@@ -63,16 +62,16 @@ class monitor {
     pool_.beat_.store(static_cast<std::uint32_t>(awake_for_ / millisecond),
                       std::memory_order_relaxed);
 
-    survey_workers(now, slept);
     const lane_set waiting = pool_.backlog_.occupied_lanes();
+    const unsigned watched = priority_held_up(waiting);
+    survey_workers(now, watched, slept);
     const lane_set unserved = waiting & ~pool_.served_.exchange(0, std::memory_order_relaxed);
     for (unsigned priority = 0; priority < priority_count; ++priority) {
       nanos& age = turn_ages_[priority];
       age = (unserved & 1U << lane_for(priority, true)) != 0 ? age + now.elapsed : 0;
       now.turn_age = greater(now.turn_age, age);
     }
-    const head_count heads =
-        pool_.crew_.count_down_to(waiting != 0 ? pool::most_urgent(waiting) : priority_count - 1);
+    const head_count heads = pool_.crew_.count_down_to(watched);
     now.running = static_cast<unsigned>(greater(heads.running, 0));
     now.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
     now.width = pool_.width();
@@ -82,10 +81,16 @@ class monitor {
     return now;
   }
 
-  void survey_workers(pool_snapshot& now, bool slept) noexcept {
-    // Held-up workers take turns at having their tasks served.
-    run_queue* stranded = nullptr;
-    bool past_stranded = false;
+  /// The most urgent priority that has no room for its tasks. If none, it stays what it was.
+  unsigned priority_held_up(lane_set waiting) noexcept {
+    for (; waiting != 0; waiting &= waiting - 1) {
+      const unsigned priority = pool::most_urgent(waiting);
+      if (!pool_.crew_.has_room(priority, pool_.width())) return watched_ = priority;
+    }
+    return watched_;
+  }
+
+  void survey_workers(pool_snapshot& now, unsigned watched, bool slept) noexcept {
     unsigned index = ++looks_;
     for (worker& each : pool_.crew_.workers) {
       const duty state = each.current();
@@ -93,10 +98,14 @@ class monitor {
       const bool has_task = what == activity::extra || what >= activity::running;
       const bool is_extra =
           what == activity::extra || each.is_extra.load(std::memory_order_relaxed);
-      const std::uint32_t total = each.finished.load(std::memory_order_relaxed);
-      const std::uint32_t finished = total - std::exchange(each.finished_before, total);
-      if (finished != 0 && !is_extra && !slept) {
-        now.completed += finished;
+      std::uint32_t finished = 0;
+      for (unsigned priority = 0; priority < priority_count; ++priority) {
+        const std::uint32_t total = each.finished[priority].load(std::memory_order_relaxed);
+        const std::uint32_t more = total - std::exchange(each.finished_before[priority], total);
+        finished += more;
+        // Those of another priority, or of an EXTRA, would hide that this one stands still.
+        if (more == 0 || priority != watched || is_extra || slept) continue;
+        now.completed += more;
         now.longest_completed = greater(now.longest_completed, each.time_on_task);
       }
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
@@ -105,10 +114,7 @@ class monitor {
         ++now.extras;
       }
 
-      if (each.time_on_task != 0 && backlog::has_tasks(each.own)) {
-        if (stranded == nullptr || std::exchange(past_stranded, false)) stranded = &each.own;
-        past_stranded = pool_.backlog_.is_stranded(each.own);
-      }
+      if ((finished == 0 && !slept) || is_extra) pool_.backlog_.strand(each.own);
 
       if (slept || !has_task || what == activity::waiting || finished > 16) {
         each.detector.reset();
@@ -116,7 +122,6 @@ class monitor {
         now.found_blocked = examine(each, state) || now.found_blocked;
       }
     }
-    pool_.backlog_.set_stranded(stranded);
   }
 
   /// Whether the worker has now become BLOCKED.
@@ -140,6 +145,7 @@ class monitor {
 
   pool& pool_;
   staffing plan_;
+  unsigned watched_ = 1;
   unsigned looks_ = 0;
   nanos looked_at_ = 0;
   nanos awake_for_ = 0;

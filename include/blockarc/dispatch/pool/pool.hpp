@@ -69,9 +69,7 @@ class pool {
   }
 
   void post(task* item, unsigned priority) noexcept {
-    worker* me = this_thread().as_worker;
-    backlog_.push(me != nullptr ? &me->own : nullptr,
-                  lane_for(priority, item->kind == task_kind::turn), item);
+    backlog_.push(own_queue(), lane_for(priority, item->kind == task_kind::turn), item);
     staff_for(priority);
   }
 
@@ -90,30 +88,28 @@ class pool {
   /// Around a sleep in one of the library's waits.
   void begin_wait(worker& me) noexcept {
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
-    if (backlog::has_tasks(me.own)) backlog_.set_stranded(&me.own);
+    backlog_.strand(me.own);
     staff();
   }
 
-  void end_wait(worker& me) noexcept {
-    crew_.move(me, me.awake(priority_of(me.current())));
-    if (backlog_.is_stranded(me.own)) backlog_.set_stranded(nullptr);
-  }
+  void end_wait(worker& me) noexcept { crew_.move(me, me.awake(priority_of(me.current()))); }
 
   /// Tasks are waiting, and no further thread can be had for them.
   [[nodiscard]] bool exhausted() noexcept {
     return !can_recruit() && staff() != 0 && crew_.searching() == 0;
   }
 
-  /// Changes whenever a worker finishes a task.
+  /// Changes whenever a worker comes back from a task.
   [[nodiscard]] std::uint32_t progress() const noexcept {
     std::uint32_t total = 0;
-    for (const worker& each : crew_.workers) total += each.finished.load(std::memory_order_relaxed);
+    for (const worker& each : crew_.workers) {
+      for (const auto& count : each.finished) total += count.load(std::memory_order_relaxed);
+    }
     return total;
   }
 
-  /// How many workers are running a task, and one more if any task is waiting.
-  [[nodiscard]] unsigned load() noexcept {
-    unsigned total = staff() != 0 ? 1 : 0;
+  [[nodiscard]] unsigned computing_workers() const noexcept {
+    unsigned total = 0;
     for (const worker& each : crew_.workers) {
       const activity what = activity_of(each.current());
       total += what == activity::running || what == activity::extra ? 1 : 0;
@@ -121,11 +117,13 @@ class pool {
     return total;
   }
 
+  /// The same, and one more if any task is waiting.
+  [[nodiscard]] unsigned load() noexcept { return (staff() != 0 ? 1 : 0) + computing_workers(); }
+
   /// For a wait that runs what it is waiting for. See backlog::take_task() and find_turn().
   template <class Match>
   posted_task take_task(Match match, std::size_t reach) noexcept {
-    worker* me = this_thread().as_worker;
-    return backlog_.take_task(me != nullptr ? &me->own : nullptr, match, reach);
+    return backlog_.take_task(own_queue(), match, reach);
   }
 
   template <class Match>
@@ -172,6 +170,12 @@ class pool {
  private:
   friend class monitor;
   enum class monitor_state : unsigned char { unneeded, failed, starting, asleep, awake };
+
+  /// An EXTRA worker does not serve its own run queue, and so submits as any other thread does.
+  static run_queue* own_queue() noexcept {
+    worker* me = this_thread().as_worker;
+    return me != nullptr && !me->is_extra.load(std::memory_order_relaxed) ? &me->own : nullptr;
+  }
 
   static unsigned most_urgent(lane_set waiting) noexcept {
     return priority_of(static_cast<unsigned>(std::countr_zero(waiting)));

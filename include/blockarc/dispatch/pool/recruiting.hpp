@@ -91,11 +91,14 @@ inline worker* pool::vacant_record(activity as) noexcept {
   for (worker& each : crew_.workers) {
     if (crew::claim(each, activity::retired, as)) return &each;
   }
-  worker* fresh = nullptr;
 #if BLOCKARC_DETAIL_EXCEPTIONS
-  attempt([&] { fresh = new worker(*this); }, [] {});
+  worker* fresh = nullptr;
+  try {
+    fresh = new worker(*this);
+  } catch (const std::bad_alloc&) {
+  }
 #else
-  fresh = new (std::nothrow) worker(*this);
+  auto* fresh = new (std::nothrow) worker(*this);
 #endif
   if (fresh == nullptr) return nullptr;
   fresh->state.store(duty_of(as), std::memory_order_relaxed);

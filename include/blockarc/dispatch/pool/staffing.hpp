@@ -26,14 +26,14 @@ struct pool_snapshot {
   nanos elapsed = 0;
   unsigned width = 1;
   unsigned threads = 0;
-  unsigned running = 0;  // These two count down to the priority of the most urgent waiting task.
+  unsigned running = 0;  // These two count down to the priority that is held up.
   unsigned asleep = 0;
   unsigned extras = 0;
-  bool backlog = false;         // Tasks are waiting, and no worker is on its way to them.
+  bool backlog = false;         // Tasks are waiting.
   bool can_recruit = true;      // There is an idle worker, or a thread can be started.
   bool found_blocked = false;   // A worker has just been seen to sleep outside the library.
   nanos turn_age = 0;           // The longest that a lane of turns has gone without being served.
-  unsigned completed = 0;       // Tasks, other than those of EXTRA workers.
+  unsigned completed = 0;       // Tasks and turns of that priority, but for EXTRA workers'.
   nanos longest_completed = 0;  // For how long the slowest of them had been seen.
 };
 

@@ -22,7 +22,7 @@ inline void pool::work(worker& me) noexcept {
     if (next.item == nullptr) break;
     thread.innermost_frame = owner.queues_.root_frames[next.priority];
     next.item->run(next.item);
-    me.count_task();
+    me.count_task(next.priority);
   }
   thread.innermost_frame = nullptr;
   thread.as_worker = nullptr;
@@ -122,6 +122,7 @@ inline bool pool::rest(worker& me) noexcept {
   const auto is_idle = [&] {
     return me.state.load(std::memory_order_seq_cst) == duty_of(activity::idle);
   };
+  backlog_.strand(me.own);
   crew_.move(me, duty_of(activity::idle));
   staff();
   const deadline until = deadline::in(2000 * millisecond);
