@@ -146,10 +146,15 @@ void transfer_with_each_allocation_failing() {
     channel.set_high_water(300'000);
     channel.write(io::data(text.substr(0, 9)) + text.substr(9), dispatch::queue::global(),
                   written.handler());
-    channel.barrier([&] { ::lseek(file.descriptor, 0, SEEK_SET); });
+    const dispatch::semaphore submitted;  // Or this thread would make the first reads itself.
+    channel.barrier([&] {
+      submitted.wait();
+      ::lseek(file.descriptor, 0, SEEK_SET);
+    });
     channel.set_high_water(SIZE_MAX);
     channel.set_low_water(SIZE_MAX);
     channel.read(SIZE_MAX, dispatch::queue::global(), read.handler());
+    submitted.signal();
     close_quietly(channel);
     fired = worker.finish();
 

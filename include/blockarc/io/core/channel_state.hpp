@@ -7,9 +7,9 @@
 // take effect in the order of their submission.
 //
 // One thread at a time has the engine (`running_`), so its state needs no lock. Whoever finds it
-// taken leaves word (`again_`). If no transfer can block, the thread that brings the news runs the
-// engine for a few turns: the one that submits, polls, or has just called a handler. Otherwise it
-// is a task on a private serial queue, and a disk that blocks it is the pool's business.
+// taken leaves word (`again_`). The thread that brings the news runs the engine for a few turns:
+// the one that submits, polls, or has just called a handler. From the first transfer that might
+// block, it is a task on a private serial queue, and a slow disk is the pool's business.
 //
 // The way from run() to a socket's system call is inlined throughout. The kernel's defences empty
 // the processor's stack of return addresses, so each frame on the way back costs a misprediction.
@@ -195,12 +195,13 @@ class channel_state final : public lane_owner, task, timer_entry {
   /// For the holder of the engine. Takes up to `turns`, leaves the rest to the task, and unlocks.
   void run(std::unique_lock<spin_lock>& lock, int turns, bool as_task) noexcept {
     bool ended = false;
+    port_.allow_blocking(as_task);
     for (; again_; --turns) {
-      if (turns == 0 || (!as_task && (ended || !port_.is_prompt()))) {
+      if (turns == 0 || (!as_task && (ended || port_.has_put_off()))) {
         lock.unlock();
         return handle_access::state(engine_).push(this);
       }
-      ended = turn(lock, as_task);
+      ended = turn(lock);
       if (ended && as_task) clean_up(lock);
       if (ended && !as_task) again_ = true;
     }
@@ -211,7 +212,7 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   /// Works without the lock. Returns whether the channel is closed and has nothing left to do.
-  BLOCKARC_ALWAYS_INLINE bool turn(std::unique_lock<spin_lock>& lock, bool may_block) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool turn(std::unique_lock<spin_lock>& lock) noexcept {
     again_ = false;
     task_list arrived = std::move(inbox_);
     const bool closed = closed_;
@@ -225,9 +226,7 @@ class channel_state final : public lane_owner, task, timer_entry {
 
     admit();
     bool more = false;
-    // The first lane may find out that the descriptor is not prompt after all.
-    for (lane& each : lanes_)
-      more |= !(may_block || port_.is_prompt()) || each.step(closed, stopped);
+    for (lane& each : lanes_) more |= each.step(closed, stopped);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
     lock.lock();

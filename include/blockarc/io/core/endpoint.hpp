@@ -25,7 +25,7 @@ inline bool is_disk_file(mode_t mode) noexcept {
   return S_ISREG(mode) || S_ISDIR(mode) || S_ISBLK(mode);
 }
 
-/// The transfers, is_prompt() and is_stream_socket() are for one thread at a time.
+/// Members that are not const, and has_put_off(), are for one thread at a time.
 class endpoint {
  public:
   endpoint(channel_kind kind, int borrowed) : descriptor_(borrowed) {
@@ -53,10 +53,12 @@ class endpoint {
   [[nodiscard]] bool is_stream_socket() noexcept { return socket_ && socket_->is_stream(); }
   [[nodiscard]] bool is_pipe_or_socket() const noexcept { return file_.pipe || is_socket(); }
 
-  /// Whether the next transfer is sure not to block, so that any thread may make it.
-  [[nodiscard]] bool is_prompt() const noexcept {
-    return is_socket() || (file_.pipe && can_decline_to_wait_);
+  /// Without leave, a transfer that might block is put off: it does nothing, and gives EINTR.
+  void allow_blocking(bool allowed) noexcept {
+    may_block_ = allowed;
+    put_off_ = false;
   }
+  [[nodiscard]] bool has_put_off() const noexcept { return put_off_; }
 
   /// Closes the descriptor, if it is not borrowed. Returns 0 or an errno value.
   int release() noexcept {
@@ -118,7 +120,7 @@ class endpoint {
     if (at && !fit(*at, size)) return {0, *at == last_offset ? 0 : EINVAL};
     iovec part{into, size};
     const transfer_request request{POLLIN, {&part, 1}, at};
-    if (direct_) return direct_file(descriptor_).read(request);
+    if (direct_) return may_block_ ? direct_file(descriptor_).read(request) : put_off();
     const transfer done = carry_out(request);
     // A FIFO that has had no writer yet reads as ended too, but has not hung up.
     if (done.count != 0 || done.error != 0 || !file_.pipe) return done;
@@ -129,6 +131,7 @@ class endpoint {
   BLOCKARC_NOINLINE transfer write_otherwise(file_position at, const rope& bytes,
                                              std::size_t offset, std::size_t size) noexcept {
     if (at && !fit(*at, size)) return {0, EINVAL};
+    if (!may_block_ && !is_pipe_or_socket()) return put_off();
     const transfer done =
         direct_ ? write_direct(at, bytes, offset, size) : write_parts(at, bytes, offset, size);
     // A full terminal whose other side has gone refuses for ever, yet always counts as ready.
@@ -163,18 +166,36 @@ class endpoint {
     });
   }
 
-  // Having learnt that it needs another way, it has the caller come again: on the right thread.
+  transfer put_off() noexcept {
+    put_off_ = true;
+    return {0, EINTR};
+  }
+
   transfer carry_out(const transfer_request& request) noexcept {
-    if (is_disk_file(mode_)) {
-      const transfer done = request.on(descriptor_);
-      direct_ = done.error == EINVAL && is_direct(descriptor_);
-      return direct_ ? transfer{0, EINTR} : done;
-    }
+    if (is_disk_file(mode_)) return may_block_ ? use_disk(request) : read_cached(request);
+    if (!may_block_ && !file_.pipe) return put_off();  // A device may be slow without waiting.
     if (owned_ && !file_.terminal) return request.on(descriptor_);
-    if (!can_decline_to_wait_) return file_.carry_out(request);
-    const std::optional<transfer> done = request.without_waiting_on(descriptor_);
+    if (const std::optional<transfer> done = without_waiting(request)) return *done;
+    return may_block_ ? file_.carry_out(request) : put_off();
+  }
+
+  std::optional<transfer> without_waiting(const transfer_request& request) noexcept {
+    const auto done = can_decline_to_wait_ ? request.without_waiting_on(descriptor_) : std::nullopt;
     can_decline_to_wait_ = done.has_value();
-    return done.value_or(transfer{0, EINTR});
+    return done;
+  }
+
+  // Only bytes are believed: some kernels answer 0 for what is not in memory.
+  transfer read_cached(const transfer_request& request) noexcept {
+    const std::optional<transfer> done = without_waiting(request);
+    return done && done->count != 0 ? *done : put_off();
+  }
+
+  // The program may have set O_DIRECT since the channel was made.
+  transfer use_disk(const transfer_request& request) noexcept {
+    const transfer done = request.on(descriptor_);
+    direct_ = done.error == EINVAL && is_direct(descriptor_);
+    return direct_ ? transfer{0, EINTR} : done;
   }
 
   void classify() {
@@ -187,6 +208,7 @@ class endpoint {
              .terminal = S_ISCHR(mode_) && ::isatty(descriptor_) == 1,
              .reopenable = may_reopen(status)};
     can_decline_to_wait_ = !file_.terminal;
+    direct_ = is_disk_file(mode_) && is_direct(descriptor_);
   }
 
   const int descriptor_;
@@ -196,6 +218,8 @@ class endpoint {
   bool seekable_ = false;
   bool can_decline_to_wait_ = false;  // For all that is known so far.
   bool direct_ = false;
+  bool may_block_ = false;
+  bool put_off_ = false;
   shared_file file_;
   std::optional<connection> socket_;
 };
