@@ -19,7 +19,7 @@ using arc::libdispatch::to_handle;
 void nothing(void* /*context*/) {}
 
 TEST_CASE("the globals stand for their objects in every call, and come back as themselves") {
-  for (const dispatch_object_t each : std::initializer_list<dispatch_object_t>{
+  for (dispatch_object_t each : std::initializer_list<dispatch_object_t>{
            dispatch_get_main_queue(), DISPATCH_QUEUE_CONCURRENT, dispatch_data_empty}) {
     dispatch_retain(each);
     dispatch_release(each);
@@ -61,13 +61,13 @@ TEST_CASE("an object is the same one as a pointer and as a handle") {
   const dispatch::semaphore heard{0};
   const dispatch::add_source handle{dispatch::queue::global()};
   handle.on_event([heard] { heard.signal(); });
-  const dispatch_source_t source = from_handle(handle);
+  auto* const source = from_handle(handle);
   dispatch_activate(source);
   dispatch_source_merge_data(source, 1);
   heard.wait();
   dispatch_release(source);
 
-  const dispatch_data_t data = from_handle(arc::io::data{"bytes"});
+  auto* const data = from_handle(arc::io::data{"bytes"});
   CHECK(to_handle(data).to_string() == "bytes");
   dispatch_release(data);
   CHECK(from_handle(arc::io::data{}) == dispatch_data_empty);
@@ -117,11 +117,11 @@ TEST_CASE("lack of memory gives NULL where the function has one to give") {
                                }) > 0));
 
   const arc::io::data part{std::string(100'000, 'x')};
-  const dispatch_data_t pieces = from_handle(part + part);
+  auto* const pieces = from_handle(part + part);
   CHECK(nulls_from([pieces] {
           const void* buffer = pieces;
           std::size_t size = 1;
-          const dispatch_data_t map = dispatch_data_create_map(pieces, &buffer, &size);
+          auto* const map = dispatch_data_create_map(pieces, &buffer, &size);
           if (map == nullptr && (buffer != nullptr || size != 0))
             throw std::logic_error("stale results");
           return map;
@@ -130,7 +130,7 @@ TEST_CASE("lack of memory gives NULL where the function has one to give") {
 }
 
 TEST_CASE("no exception leaves a C function") {
-  const dispatch_queue_t queue = dispatch_queue_create("throwing", nullptr);
+  auto* const queue = dispatch_queue_create("throwing", nullptr);
   CHECK_ABORTS_WITH(
       "an exception cannot leave dispatch_sync_f: mine",
       dispatch_sync_f(queue, nullptr, [](void*) { throw std::runtime_error("mine"); }));
@@ -149,7 +149,7 @@ TEST_CASE("no exception leaves a C function") {
 TEST_CASE("a channel converts to one on the same descriptor") {
   int ends[2];
   REQUIRE(pipe(ends) == 0);
-  const dispatch_io_t channel = from_handle(arc::io::channel::stream(ends[0]));
+  auto* const channel = from_handle(arc::io::channel::stream(ends[0]));
   CHECK(dispatch_io_get_descriptor(channel) == ends[0]);
   CHECK(to_handle(channel).descriptor() == ends[0]);
   dispatch_io_close(channel, 0);
