@@ -47,6 +47,11 @@ inline dispatch_queue_t global_queue() {
   return dispatch_get_global_queue(DISPATCH_QUEUE_PRIORITY_DEFAULT, 0);
 }
 
+/// libdispatch has the classes' names only on Apple's systems, where their type is an enumeration.
+inline dispatch_qos_class_t qos(unsigned number) {
+  return static_cast<dispatch_qos_class_t>(number);
+}
+
 inline void flush(dispatch_queue_t queue) {
   dispatch_barrier_sync_f(queue, nullptr, [](void*) {});
 }

@@ -83,7 +83,7 @@ TEST_CASE("a global queue ignores counting, suspension and context") {
 
 TEST_CASE("attributes combine, and a queue reports its class") {
   auto* const attribute = dispatch_queue_attr_make_with_qos_class(
-      DISPATCH_QUEUE_CONCURRENT_WITH_AUTORELEASE_POOL, 0x11, -3);
+      DISPATCH_QUEUE_CONCURRENT_WITH_AUTORELEASE_POOL, qos(0x11), -3);
   OWNED(queue, dispatch_queue_create("utility", attribute));
   OWNED(plain, dispatch_queue_create("plain", DISPATCH_QUEUE_SERIAL_WITH_AUTORELEASE_POOL));
   int relative = 1;
@@ -91,9 +91,9 @@ TEST_CASE("attributes combine, and a queue reports its class") {
   CHECK(relative == -3);
   CHECK(dispatch_queue_get_qos_class(plain, &relative) == 0);
   CHECK(relative == 0);
-  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, 3, 0) == nullptr);
-  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, 0x11, 1) == nullptr);
-  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, 0x11, -16) == nullptr);
+  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, qos(3), 0) == nullptr);
+  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, qos(0x11), 1) == nullptr);
+  CHECK(dispatch_queue_attr_make_with_qos_class(nullptr, qos(0x11), -16) == nullptr);
   CHECK(dispatch_queue_attr_make_initially_inactive(DISPATCH_QUEUE_CONCURRENT) ==
         DISPATCH_QUEUE_CONCURRENT_INACTIVE);
   dispatch_sync(queue, BLOCK { dispatch_sync(queue, BLOCK { dispatch_assert_queue(queue); }); });

@@ -153,7 +153,7 @@ TEST_CASE("a cancelled block is skipped, and finishes when its turn comes") {
   OWNED(queue, dispatch_queue_create("blocks", nullptr));
   SHARED(count, int);
   dispatch_block_t block = dispatch_block_create_with_qos_class(
-      DISPATCH_BLOCK_ENFORCE_QOS_CLASS, 0x11, -1, BLOCK { ++*count; });
+      DISPATCH_BLOCK_ENFORCE_QOS_CLASS, qos(0x11), -1, BLOCK { ++*count; });
   dispatch_suspend(queue);
   dispatch_async(queue, block);
   dispatch_block_cancel(block);
