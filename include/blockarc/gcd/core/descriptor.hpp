@@ -125,7 +125,7 @@ class shared_descriptor final : public object {
     on_queue([this, added = std::move(added)]() mutable { held_.splice(held_.end(), added); });
   }
 
-  void stop(strong<io_route> route) {
+  void stop(const strong<io_route>& route) {
     route->stopped.store(true, std::memory_order_relaxed);
     on_queue([this, route] {
       if (route->channel) route->channel->stop();
