@@ -45,6 +45,23 @@ TEST_CASE("each priority gets a thread although lower ones fill the width") {
   });
 }
 
+TEST_CASE("a lower priority is not starved by a stream above it, beside a long task of its own") {
+  with_pool({.width = 2}, [] {
+    const busy_workers busy{1};
+    std::atomic<bool> ran{false};
+    std::atomic<int> rounds{0};
+    const dispatch::group g;
+    const action again = [&] {
+      ++rounds;
+      if (!ran) g.async(queue::global(priority::high), std::ref(again));
+    };
+    for (int i = 0; i < 8; ++i) again();
+    eventually([&] { return rounds > 1000; });
+    g.async(queue::global(), [&] { ran = true; });
+    CHECK(g.wait_for(30s));
+  });
+}
+
 TEST_CASE("several serial queues each get a thread behind long tasks") {
   with_pool({.width = 1}, [] {
     const busy_workers busy{1};

@@ -85,6 +85,19 @@ TEST_CASE("a wait inside a full limited queue runs the work that the queue keeps
   CHECK(log.text() == "123");
 }
 
+int count_leaves(const queue& q, int depth) {
+  if (depth == 0) return 1;
+  const dispatch::group g;
+  int halves[2] = {};
+  for (int& half : halves) g.async(q, [&] { half = count_leaves(q, depth - 1); });
+  g.wait();
+  return halves[0] + halves[1];
+}
+
+TEST_CASE("tasks that fill a limited queue and wait for more of its tasks run those themselves") {
+  for (const int width : {1, 3}) CHECK(count_leaves(queue::limited("", width), 6) == 64);
+}
+
 TEST_CASE("a cycle of syncs through a queue of width 1 is found") {
   const std::vector<queue> queues{queue::limited("one", 1), queue::serial("other")};
   event holding{2};

@@ -21,13 +21,13 @@ constexpr nanos ms = millisecond;
 
 /// One look after a millisecond, at a pool of width 2 that has tasks waiting.
 constexpr pool_snapshot look(unsigned running, unsigned asleep, unsigned completed = 0,
-                             nanos longest = 0) {
+                             nanos briefest = 0) {
   pool_snapshot seen{.elapsed = ms, .width = 2, .threads = running + asleep};
   seen.running = running;
   seen.asleep = asleep;
   seen.backlog = true;
   seen.completed = completed;
-  seen.longest_completed = longest;
+  seen.briefest_completed = briefest;
   return seen;
 }
 
@@ -64,6 +64,7 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
       {"a trial begins", {{8, look(1, 4, 4)}}, 10},
       {"it completes more", {{8, look(1, 4, 4)}, {8, look(1, 9, 8)}}, 20},
       {"it completes enough to fill the width", {{8, look(1, 4, 4)}, {8, look(2, 8, 8)}}, 10},
+      {"a little more completes a little more", {{8, look(1, 4, 10)}, {8, look(1, 5, 11)}}, 7},
       {"it completes no more", {{8, look(1, 4, 4)}, {8, look(1, 9, 4)}}, 5},
       {"a second completes no more",
        {{8, look(1, 4, 4)}, {8, look(1, 9, 8)}, {8, look(1, 19, 8)}},
@@ -125,7 +126,7 @@ struct model {
       std::size_t place = 0;
       const auto ended = std::erase_if(busy, [&](nanos began) {
         if (!ends(*this, place++, time - began)) return false;
-        seen.longest_completed = (std::max)(seen.longest_completed, time - began);
+        seen.briefest_completed = time - began;  // They are in order of starting.
         return true;
       });
       if (ended != 0) last_end = time;

@@ -53,6 +53,7 @@ class group {
     state.check_usable();
     detail::prepare_to_accept(destination);
     detail::note_entry(state, at);
+    state.note_destination(destination);
     if constexpr (detail::is_work_item<F>) {
       destination.push(detail::handle_access::state(f).claim(at, &state));
     } else {

@@ -65,6 +65,7 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
   item->barrier = barrier;
   item->group = &state;
   detail::note_entry(state, at);
+  state.note_destination(target);
   state.enter();
   target.push(item);
 }

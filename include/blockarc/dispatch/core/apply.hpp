@@ -40,13 +40,13 @@ class apply_job final : public object {
         [] {});
   }
 
-  void finish() {
+  void finish(unsigned priority) {
     work();
     const bool was_last = leave();
     // Requests that nobody has taken would pile up, and keep those of later calls waiting.
     const auto is_ours = [this](const task& item) { return member_task::belongs_to(item, this); };
     while (unanswered_.load(std::memory_order_relaxed) != 0) {
-      task* request = this_runtime().workers.take_task(is_ours, 0).item;
+      task* request = this_runtime().workers.take_task(is_ours, 1U << priority, 0).item;
       if (request == nullptr) break;
       request->run(request);
     }
@@ -127,7 +127,7 @@ inline void apply_in_parallel(std::size_t count, range_body body, std::size_t wi
 
   const strong<apply_job> job = make<apply_job>(count, threads, body);
   job->ask_for_help(*through);
-  job->finish();
+  job->finish(through->priority());
 }
 
 inline void apply(queue_state& queue, std::size_t count, range_body body) {

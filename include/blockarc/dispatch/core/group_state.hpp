@@ -76,16 +76,25 @@ class group_state : public object {
     return woken;
   }
 
+  /// Says that a task of the group is about to go to `queue`, so that join() knows where to look.
+  void note_destination(const queue_state& queue) noexcept {
+    if (queue.role() != queue_role::global) return;
+    const unsigned forks = forks_.load(std::memory_order_relaxed);
+    forks_.store((forks + one_fork) | 1U << queue.priority(), std::memory_order_relaxed);
+  }
+
   void join() {
     if (empty()) return;
     check_usable();
     const strong<group_state> alive = this;
     const auto is_ours = [this](const task& item) { return member_task::belongs_to(item, this); };
     // On a stack that is running out it sleeps, and so the recursion goes on in another worker.
-    for (runtime* shared = runtime_if_started(); shared != nullptr && helping_scope::fits();) {
+    while (forks_.load(std::memory_order_relaxed) >= one_fork && helping_scope::fits()) {
+      const unsigned forks = forks_.load(std::memory_order_relaxed);
       // Those that other threads submitted are looked for only among their latest.
-      const posted_task found = shared->workers.take_task(is_ours, 64);
+      const posted_task found = ensure_runtime().workers.take_task(is_ours, forks % one_fork, 64);
       if (found.item == nullptr) break;
+      forks_.store(forks - one_fork, std::memory_order_relaxed);
       run_while_waiting(found);
       if (empty()) return;
     }
@@ -142,6 +151,10 @@ class group_state : public object {
   }
 
   atomic<std::uint64_t> count_{0};
+  // A hint, which races may falsify: how many tasks of global queues no join has taken, in units of
+  // `one_fork`, and their priorities below that.
+  static constexpr unsigned one_fork = any_priority + 1;
+  std::atomic<unsigned> forks_{0};
   fork_stamp stamp_;
   spin_lock lock_;           // Guards the rest.
   std::uint64_t round_ = 0;  // How often the count has reached zero.

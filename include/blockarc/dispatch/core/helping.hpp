@@ -27,7 +27,8 @@ inline bool run_task_of(queue_state* pinned, task_filter awaited) {
 /// False if nothing that is `awaited` is waiting for a thread.
 inline bool run_unstaffed_task(task_filter awaited) {
   pool& workers = this_runtime().workers;
-  if (const posted_task found = workers.take_task(awaited, SIZE_MAX); found.item != nullptr) {
+  if (const posted_task found = workers.take_task(awaited, any_priority, SIZE_MAX);
+      found.item != nullptr) {
     run_while_waiting(found);
     return true;
   }
@@ -50,6 +51,11 @@ inline const frame* next_shared(const frame* stack) noexcept {
 inline bool run_kept_out_task(task_filter awaited) {
   for (const frame* each = next_shared(this_thread().innermost_frame); each != nullptr;
        each = next_shared(each->outer)) {
+    if (task* item = each->queue->take_for_own_place(awaited)) {
+      const helping_scope scope{*each};
+      item->run(item);
+      return true;
+    }
     // Whatever keeps work out of a queue's target keeps it out of the queue.
     for (const frame* above = each; above->target != nullptr; above = above->target) {
       if (!above->queue->keeps_work_out()) continue;

@@ -145,6 +145,7 @@ class queue_state : private queue_turn {
   static bool has_serial_work(task& turn) noexcept;
   static queue_state* find_runnable(task& turn, task_filter awaited) noexcept;
   queue_state* find_kept_out(task_filter awaited) noexcept;
+  task* take_for_own_place(task_filter awaited) noexcept;
   void run_one_for(sync_waiter& waiter, const frame& host) noexcept;
   void run_one_for(task_filter awaited, const frame& host) noexcept;
   std::size_t take_main_turn(std::size_t limit) noexcept;

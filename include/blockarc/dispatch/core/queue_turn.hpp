@@ -186,6 +186,18 @@ inline void queue_state::run_one_for(task_filter awaited, const frame& host) noe
   });
 }
 
+/// Takes an `awaited` task that lacks only a place in this queue, for the caller to run in its own.
+inline task* queue_state::take_for_own_place(task_filter awaited) noexcept {
+  if (width_ == any_width) return nullptr;
+  const spin_guard guard{lock_};
+  if (suspensions_ != 0 || sharers_ < width_) return nullptr;
+  collect();
+  task* found = items_.find([&](const task& each) { return each.barrier || awaited(each); });
+  if (found == nullptr || found->barrier) return nullptr;
+  items_.remove(found);
+  return found;
+}
+
 // The rest looks down from a turn, which the caller keeps in its list meanwhile. That keeps the
 // turn's queue alive.
 

@@ -17,11 +17,22 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+/// Why the owner of a run queue is not coming for its tasks soon.
+enum class absence : unsigned char { none, long_task, asleep };
+
 struct run_queue {
+  [[nodiscard]] bool has_tasks() const noexcept {
+    bool found = false;
+    for (const task_lane& each : lanes) found = found || each.has_tasks();
+    return found;
+  }
+
+  [[nodiscard]] absence owner() const noexcept { return stranded.load(std::memory_order_relaxed); }
+
   task_lane lanes[lane_count];
 
   alignas(cache_line) run_queue* older = nullptr;
-  atomic<bool> stranded{false};  // Its owner is not coming for these tasks soon.
+  atomic<absence> stranded{absence::none};
 
   /// Where its owner is in going round the sources of one lane.
   struct rota {
@@ -70,13 +81,14 @@ class backlog {
   /// own queue, a stranded one and the shared one, and steals from others only when those are
   /// empty.
   task_lane* source_for(run_queue& own, unsigned lane) noexcept {
-    if (own.stranded.load(std::memory_order_relaxed)) {
-      own.stranded.store(false, std::memory_order_relaxed);
-    }
+    if (own.owner() != absence::none) own.stranded.store(absence::none, std::memory_order_relaxed);
     run_queue::rota& rota = own.rotas[lane];
     if (rota.adopted != nullptr || rota.strandings != strandings_.load(std::memory_order_relaxed)) {
       renew_adoption(own, lane);
     }
+    // A sleeper adds no more, and may be waiting for these. Other tasks might go to sleep as it
+    // did.
+    if (rota.adopted != nullptr && rota.adopted->owner() == absence::asleep) rota.next = 0;
     run_queue* const sources[] = {rota.adopted, &own, &shared_};
     for (unsigned tried = 0; tried < 3; ++tried) {
       run_queue* each = sources[rota.next];
@@ -91,18 +103,18 @@ class backlog {
 
   /// Has busy workers serve `queue` too, until its owner comes back. The monitor repeats this for
   /// as long as it is needed, so it takes no ordering.
-  void strand(run_queue& queue) noexcept {
-    bool has_any = false;
-    for (const task_lane& each : queue.lanes) has_any = has_any || each.has_tasks();
-    if (!has_any) return;
-    queue.stranded.store(true, std::memory_order_relaxed);
+  void strand(run_queue& queue, bool asleep) noexcept {
+    if (!queue.has_tasks()) return;
+    queue.stranded.store(asleep ? absence::asleep : absence::long_task, std::memory_order_relaxed);
     strandings_.fetch_add(1, std::memory_order_relaxed);
   }
+
+  [[nodiscard]] bool has_shared_tasks() const noexcept { return shared_.has_tasks(); }
 
   /// The first turn that matches, by priority. It is removed if `take`.
   template <class Match>
   posted_task find_turn(Match match, bool take) noexcept {
-    return first_in(true, [&](unsigned lane) {
+    return first_in(true, any_priority, [&](unsigned lane) {
       task* found = nullptr;
       for (run_queue& each : queues_) {
         if (!found && each.lanes[lane].has_tasks()) found = each.lanes[lane].find(match, take);
@@ -114,13 +126,15 @@ class backlog {
   /// Takes a task that matches. All of the caller's submissions are looked at, and the latest
   /// `reach` of anyone else's.
   template <class Match>
-  posted_task take_task(run_queue* own, Match match, std::size_t reach) noexcept {
+  posted_task take_task(run_queue* own, Match match, priority_set among,
+                        std::size_t reach) noexcept {
     if (own == nullptr) own = &shared_;
-    return first_in(false, [&](unsigned lane) {
+    return first_in(false, among, [&](unsigned lane) {
       const auto take = [&](run_queue& from, std::size_t limit) {
         return from.lanes[lane].has_tasks() ? from.lanes[lane].take_recent(match, limit) : nullptr;
       };
       task* found = take(*own, SIZE_MAX);
+      if (found != nullptr && own != &shared_) own->lanes[lane].note_tended();
       for (run_queue& each : queues_) {
         if (found != nullptr) break;
         if (&each != own) found = take(each, reach);
@@ -151,7 +165,7 @@ class backlog {
 
   BLOCKARC_NOINLINE void renew_adoption(run_queue& own, unsigned lane) noexcept {
     const auto is_needy = [lane](run_queue& each) {
-      return each.stranded.load(std::memory_order_relaxed) && each.lanes[lane].has_tasks();
+      return each.owner() != absence::none && each.lanes[lane].has_tasks();
     };
     run_queue::rota& rota = own.rotas[lane];
     const unsigned strandings = strandings_.load(std::memory_order_relaxed);
@@ -160,10 +174,10 @@ class backlog {
   }
 
   template <class Find>
-  posted_task first_in(bool turns, Find find) noexcept {
+  posted_task first_in(bool turns, priority_set among, Find find) noexcept {
     for (unsigned priority = 0; priority < priority_count; ++priority) {
       const unsigned lane = lane_for(priority, turns);
-      if ((likely_lanes() & 1U << lane) == 0) continue;
+      if ((among & 1U << priority) == 0 || (likely_lanes() & 1U << lane) == 0) continue;
       if (task* found = find(lane)) return {found, priority};
     }
     return {};

@@ -52,8 +52,8 @@ struct worker {
                    priority);
   }
 
-  void count_task(unsigned priority) noexcept {
-    atomic<std::uint32_t>& count = finished[priority];
+  /// For the counts that only its own thread changes.
+  static void add_one(atomic<std::uint32_t>& count) noexcept {
     count.store(count.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   }
 
@@ -66,12 +66,14 @@ struct worker {
 
   // Written by its own thread, and read by the monitor.
   alignas(cache_line) atomic<std::uint32_t> finished[priority_count] = {};  // A turn counts as one.
+  atomic<std::uint32_t> joined{0};  // Tasks that a wait has taken to run.
   atomic<bool> is_extra{false};
   atomic<system_thread> thread{};
   picker chooser;
 
   // The monitor's own.
   alignas(cache_line) std::uint32_t finished_before[priority_count] = {};
+  std::uint32_t joined_before = 0;
   nanos time_on_task = 0;
   block_detector detector;
 };
@@ -100,6 +102,11 @@ class crew {
     const head_count now = count_down_to(priority);
     return std::int64_t{now.running - included} < std::int64_t{width} &&
            now.running + now.asleep - included < ceiling_.load(std::memory_order_relaxed);
+  }
+
+  /// The same for a worker that is RUNNING at a priority which has been passed over for too long.
+  [[nodiscard]] bool has_room_among_equals(unsigned priority, unsigned width) const noexcept {
+    return std::int64_t{running_[priority].load(std::memory_order_relaxed)} <= std::int64_t{width};
   }
 
   void set_ceiling(unsigned ceiling) noexcept {

@@ -92,6 +92,8 @@ class monitor {
 
   void survey_workers(pool_snapshot& now, unsigned watched, bool slept) noexcept {
     unsigned index = ++looks_;
+    unsigned joined = 0;
+    bool only_forks_wait = !pool_.backlog_.has_shared_tasks();
     for (worker& each : pool_.crew_.workers) {
       const duty state = each.current();
       const activity what = activity_of(state);
@@ -103,18 +105,24 @@ class monitor {
         const std::uint32_t total = each.finished[priority].load(std::memory_order_relaxed);
         const std::uint32_t more = total - std::exchange(each.finished_before[priority], total);
         finished += more;
-        // Those of another priority, or of an EXTRA, would hide that this one stands still.
-        if (more == 0 || priority != watched || is_extra || slept) continue;
+        // Those of another priority would hide that this one stands still.
+        if (more == 0 || priority != watched || slept) continue;
+        now.briefest_completed = now.completed == 0
+                                     ? each.time_on_task
+                                     : lesser(now.briefest_completed, each.time_on_task);
         now.completed += more;
-        now.longest_completed = greater(now.longest_completed, each.time_on_task);
       }
+      const std::uint32_t joins = each.joined.load(std::memory_order_relaxed);
+      if (joins == each.joined_before && each.own.has_tasks()) only_forks_wait = false;
+      joined += joins - std::exchange(each.joined_before, joins);
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
       // One that has slept for long is no sign that there are too many.
       if (is_extra && (what == activity::extra || each.time_on_task < 1000 * millisecond)) {
         ++now.extras;
       }
 
-      if ((finished == 0 && !slept) || is_extra) pool_.backlog_.strand(each.own);
+      if ((finished == 0 && !slept) || is_extra)
+        pool_.backlog_.strand(each.own, what != activity::running);
 
       if (slept || !has_task || what == activity::waiting || finished > 16) {
         each.detector.reset();
@@ -122,6 +130,8 @@ class monitor {
         now.found_blocked = examine(each, state) || now.found_blocked;
       }
     }
+    // Tasks that a join runs are progress too, unless they would hide that others are stuck.
+    if (only_forks_wait && !slept) now.completed += joined;
   }
 
   /// Whether the worker has now become BLOCKED.

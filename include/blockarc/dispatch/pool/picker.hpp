@@ -27,6 +27,11 @@ class picker {
     return last_;
   }
 
+  /// Whether choosing `lane` passes over a higher priority.
+  [[nodiscard]] static constexpr bool is_concession(unsigned lane, lane_set waiting) noexcept {
+    return (waiting & ((1U << lane_for(priority_of(lane), false)) - 1)) != 0;
+  }
+
  private:
   static constexpr int most_owed = 32;
 

@@ -88,7 +88,7 @@ class pool {
   /// Around a sleep in one of the library's waits.
   void begin_wait(worker& me) noexcept {
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
-    backlog_.strand(me.own);
+    backlog_.strand(me.own, true);
     staff();
   }
 
@@ -122,8 +122,12 @@ class pool {
 
   /// For a wait that runs what it is waiting for. See backlog::take_task() and find_turn().
   template <class Match>
-  posted_task take_task(Match match, std::size_t reach) noexcept {
-    return backlog_.take_task(own_queue(), match, reach);
+  posted_task take_task(Match match, priority_set among, std::size_t reach) noexcept {
+    const posted_task found = backlog_.take_task(own_queue(), match, among, reach);
+    if (worker* me = found.item != nullptr ? this_thread().as_worker : nullptr) {
+      worker::add_one(me->joined);
+    }
+    return found;
   }
 
   template <class Match>

@@ -29,12 +29,12 @@ struct pool_snapshot {
   unsigned running = 0;  // These two count down to the priority that is held up.
   unsigned asleep = 0;
   unsigned extras = 0;
-  bool backlog = false;         // Tasks are waiting.
-  bool can_recruit = true;      // There is an idle worker, or a thread can be started.
-  bool found_blocked = false;   // A worker has just been seen to sleep outside the library.
-  nanos turn_age = 0;           // The longest that a lane of turns has gone without being served.
-  unsigned completed = 0;       // Tasks and turns of that priority, but for EXTRA workers'.
-  nanos longest_completed = 0;  // For how long the slowest of them had been seen.
+  bool backlog = false;          // Tasks are waiting.
+  bool can_recruit = true;       // There is an idle worker, or a thread can be started.
+  bool found_blocked = false;    // A worker has just been seen to sleep outside the library.
+  nanos turn_age = 0;            // The longest that a lane of turns has gone without being served.
+  unsigned completed = 0;        // Tasks and turns of that priority, but for EXTRA workers'.
+  nanos briefest_completed = 0;  // For how long the newest of them had been seen.
 };
 
 struct staffing {
@@ -67,7 +67,8 @@ constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noe
   const unsigned lacking = now.width - lesser(now.running, now.width);
   if (lacking != 0) plan.standstill += now.elapsed;
   if (now.completed != 0) {
-    const nanos ended = lesser(plan.standstill, now.longest_completed);
+    // If a task that began during it has completed, the standstill did not end by itself.
+    const nanos ended = lesser(plan.standstill, now.briefest_completed);
     plan.patience = lesser(greater(plan.patience, 2 * ended), 250 * millisecond);
     plan.standstill = 0;
     plan.rise_at = millisecond + plan.patience;
@@ -99,7 +100,9 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
   const double rate = static_cast<double>(window.completed) / static_cast<double>(window.time);
   const unsigned before = plan.ceiling_before_trial;
   plan.ceiling_before_trial = 0;
-  if (before != 0 && rate < 1.25 * plan.rate_before_trial) {
+  // If only a part of the room was used, only that part of the gain is due.
+  const double due = before != 0 ? 0.75 + 0.25 * greater(window.most_busy, before) / before : 0;
+  if (rate < due * plan.rate_before_trial) {
     const unsigned lower = window.most_busy > before ? before - before / 4 : before;
     plan.ceiling = greater(lower, lowest_ceiling(now.width));
     plan.until_next_trial = 250 * millisecond;
@@ -107,6 +110,8 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
     plan.ceiling_before_trial = plan.ceiling;
     plan.rate_before_trial = rate;
     plan.ceiling *= 2;
+  } else if (before != 0) {
+    plan.ceiling = lesser(plan.ceiling, greater(window.most_busy + 1, before));
   }
   window = {};
   return plan;

@@ -13,6 +13,9 @@ namespace detail {
 
 inline constexpr unsigned priority_count = 4;  // 0 is the highest.
 
+using priority_set = unsigned;  // A bit for each.
+inline constexpr priority_set any_priority = (1U << priority_count) - 1;
+
 enum class task_kind : unsigned char {
   work,
   turn,    // Runs the tasks of a queue, on that queue's target.

@@ -22,7 +22,8 @@ inline void pool::work(worker& me) noexcept {
     if (next.item == nullptr) break;
     thread.innermost_frame = owner.queues_.root_frames[next.priority];
     next.item->run(next.item);
-    me.count_task(next.priority);
+    // What an EXTRA finishes would hide from the monitor that the others stand still.
+    if (!me.is_extra.load(std::memory_order_relaxed)) worker::add_one(me.finished[next.priority]);
   }
   thread.innermost_frame = nullptr;
   thread.as_worker = nullptr;
@@ -45,7 +46,10 @@ inline posted_task pool::take(worker& me) noexcept {
       crew_.move(me, wanted);
       must_staff = true;
     }
-    if (source == nullptr || !crew_.has_room(priority_of(lane), width(), 1)) {
+    const bool has_room = picker::is_concession(lane, waiting)
+                              ? crew_.has_room_among_equals(priority_of(lane), width())
+                              : crew_.has_room(priority_of(lane), width(), 1);
+    if (source == nullptr || !has_room) {
       waiting &= ~(1U << lane);
       must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
       continue;
@@ -122,7 +126,7 @@ inline bool pool::rest(worker& me) noexcept {
   const auto is_idle = [&] {
     return me.state.load(std::memory_order_seq_cst) == duty_of(activity::idle);
   };
-  backlog_.strand(me.own);
+  backlog_.strand(me.own, true);
   crew_.move(me, duty_of(activity::idle));
   staff();
   const deadline until = deadline::in(2000 * millisecond);
