@@ -18,14 +18,7 @@ struct ours {
     return queue::global(blockarc::dispatch::priority::background);
   }
 
-  template <std::same_as<group> Group>
-  static void join(const Group& tasks) {
-    if constexpr (requires { tasks.join(); }) {
-      tasks.join();
-    } else {
-      tasks.wait();
-    }
-  }
+  static void join(const group& tasks) { tasks.join(); }
 
   template <std::invocable F>
   static blockarc::dispatch::timer_source every(std::chrono::nanoseconds period,
