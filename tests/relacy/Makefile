@@ -8,11 +8,11 @@ flags := -std=c++20 -g1 -MMD -MP -fno-pie -U_FORTIFY_SOURCE -Iinclude -I$(here) 
   -Wall -Wextra -Wpedantic -Wconversion -Wshadow $(CXXFLAGS)
 
 # The models come first, so that of two copies of an inline function theirs is kept.
-$(out)/check: $(out)/models.o $(out)/checker.o $(out)/system.o $(out)/main.o
+$(out)/check: $(out)/models.o $(out)/checker.o $(out)/memory.o $(out)/system.o $(out)/main.o
 	$(CXX) -no-pie -pthread $^ -o $@
 
 $(out)/models.o: $(here)/models | $(out)
-	printf '#include "%s"\n' $(models) | $(CXX) $(flags) -O1 -fsanitize=thread \
+	printf '#include "%s"\n' $(models) | $(CXX) $(flags) -Og -fsanitize=thread \
 	  --param tsan-instrument-func-entry-exit=0 -I. -xc++ -c - -o $@
 
 $(out)/main.o: $(here)/main.cpp | $(out)

@@ -9,6 +9,7 @@
 #include <array>
 #include <cerrno>
 #include <cinttypes>
+#include <csetjmp>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -45,6 +46,12 @@ struct sleeper {
   std::uint32_t bits = 0;
 };
 
+struct started_thread {
+  void* (*body)(void*);
+  void* argument;
+  rl::win_waitable_object* handle;
+};
+
 struct step_taken {
   int thread;
   operation step;
@@ -74,11 +81,15 @@ struct {
   std::array<std::size_t, heap_size / granule> block_size;
   std::array<bool, heap_size / granule> freed;
 
-  std::array<rl::win_waitable_object*, most_threads> threads;
-  std::array<std::pair<void (*)(void*), void*>, most_threads> bodies;
+  std::array<started_thread, most_threads> threads;
+  std::array<std::jmp_buf, most_threads> exits;
   int thread_count;
+  bool over;
+  bool timeouts_allowed;
+  bool new_threads_allowed;
   std::array<sleeper, most_threads> sleepers;
   unsigned patience;
+  bool stalls;
   std::int64_t clock;
 
   std::array<step_taken, most_steps> steps;
@@ -245,6 +256,41 @@ outcome simulate(const operation& step) {
   return {found, true};
 }
 
+// Relacy ends a run only when every thread has, and the library's own never do.
+void leave_if_over() {
+  if (run.over) _longjmp(run.exits.at(static_cast<std::size_t>(current_thread())), 1);
+}
+
+void let_others_run() {
+  rl::ctx().sched();
+  leave_if_over();
+}
+
+void stall() {
+  for (unsigned left = choose(1U << choose(9)); left != 0; --left) let_others_run();
+}
+
+void* thread_main(void* entry) {
+  const auto& thread = *static_cast<started_thread*>(entry);
+  if (run.over) return nullptr;
+  if (_setjmp(run.exits.at(static_cast<std::size_t>(current_thread()))) == 0) {
+    run.in_model = true;
+    thread.body(thread.argument);
+  }
+  run.in_model = false;
+  return nullptr;
+}
+
+/// A null `word` is any.
+void wake_sleepers(const void* word, std::uint32_t bits) {
+  for (int thread = 0; thread < most_threads; ++thread) {
+    sleeper& other = run.sleepers.at(static_cast<std::size_t>(thread));
+    if ((word != nullptr && other.word != word) || (other.bits & bits) == 0) continue;
+    other = {};
+    rl::ctx().unpark_thread(thread, false, RL_INFO);
+  }
+}
+
 struct suite : rl::test_suite<suite, 1> {
   static constexpr rl::thread_id_t dynamic_thread_count = most_threads - 1;
 
@@ -252,14 +298,21 @@ struct suite : rl::test_suite<suite, 1> {
     std::fill_n(run.freed.begin(), run.heap_used / granule, false);
     run.heap_used = 0;
     run.thread_count = 0;
+    run.over = false;
+    run.timeouts_allowed = true;
+    run.new_threads_allowed = true;
     run.step_count = 0;
     run.clock = 1'000'000'000;
-    // Relacy alone would choose a thread at every step, and so never let one get far ahead.
+    // Relacy alone would choose a thread at every step, and so never let one get far ahead of the
+    // others, or fall far behind.
     run.patience = 1U << choose(5);
+    run.stalls = choose(2) == 0;
     reset_library();
     run.in_model = true;
     run.subject->body();
     run.in_model = false;
+    run.over = true;
+    wake_sleepers(nullptr, ~0U);
   }
 
   static void after() {
@@ -311,13 +364,14 @@ outcome perform(operation step) {
   }
   const inside_checker scope;
   run.edit(step);
-  if (choose(run.patience) == 0) rl::ctx().sched();
+  if (choose(run.patience) == 0) let_others_run();
+  if (run.stalls && choose(64) == 0) stall();
   if (run.step_count == most_steps) fail("livelock");
   step_taken& taken = run.steps[run.step_count++] = {current_thread(), step, {}};
   taken.result = simulate(step);
   const outcome result = taken.result;
   // So that another thread can also act between this and a plain access that follows it.
-  if (result.stored && choose(2 * run.patience) == 0) rl::ctx().sched();
+  if (result.stored && choose(2 * run.patience) == 0) let_others_run();
   return result;
 }
 
@@ -353,33 +407,32 @@ bool release(void* memory, const void* code) {
   return true;
 }
 
-int start_thread(void (*body)(void*), void* argument) {
+int start_thread(void* (*body)(void*), void* argument) {
   const inside_checker scope;
-  if (run.thread_count == most_threads - 1) fail("the model starts too many threads");
-  const auto thread = static_cast<std::size_t>(run.thread_count++);
-  run.bodies[thread] = {body, argument};
-  run.threads[thread] = rl::ctx().create_thread(
-      [](void* entry) -> void* {
-        const auto [function, its_argument] = *static_cast<decltype(run.bodies)::pointer>(entry);
-        run.in_model = true;
-        function(its_argument);
-        run.in_model = false;
-        return nullptr;
-      },
-      &run.bodies[thread]);
-  return static_cast<int>(thread);
+  if (run.thread_count == most_threads - 1) return -1;
+  started_thread& thread = run.threads.at(static_cast<std::size_t>(run.thread_count));
+  thread = {body, argument, rl::ctx().create_thread(thread_main, &thread)};
+  return run.thread_count++;
 }
+
+void allow_new_threads(bool allowed) { run.new_threads_allowed = allowed; }
+bool new_threads_allowed() { return run.new_threads_allowed; }
 
 void join_thread(int thread) {
   const inside_checker scope;
-  run.threads.at(static_cast<std::size_t>(thread))->wait(false, false, RL_INFO);
+  run.threads.at(static_cast<std::size_t>(thread)).handle->wait(false, false, RL_INFO);
 }
 
 int current_thread() { return rl::is_ctx() ? rl::ctx().current_thread() : 0; }
 
 void yield() {
   const inside_checker scope;
-  rl::ctx().sched();
+  let_others_run();
+}
+
+void dawdle() {
+  const inside_checker scope;
+  stall();
 }
 
 unsigned choose(unsigned count) { return rl::rand(count); }
@@ -392,28 +445,27 @@ void expect(bool holds, const char* expectation, site at) {
   fail(why.data());
 }
 
-std::int64_t now() { return run.clock += 1000; }
+std::int64_t now() { return run.clock += 10'000; }
+
+void allow_timeouts(bool allowed) { run.timeouts_allowed = allowed; }
 
 void sleep_on(const void* word, std::uint32_t expected, std::uint32_t bits, std::int64_t until) {
   const inside_checker scope;
-  rl::ctx().sched();
+  let_others_run();
   if (*static_cast<const std::uint32_t*>(word) != expected) return;
   sleeper& self = run.sleepers.at(static_cast<std::size_t>(current_thread()));
   self = {word, bits};
-  const rl::unpark_reason reason = rl::ctx().park_current_thread(until >= 0, true, false, RL_INFO);
+  const bool timed = until >= 0 && run.timeouts_allowed;
+  const rl::unpark_reason reason = rl::ctx().park_current_thread(timed, true, false, RL_INFO);
   self = {};
+  leave_if_over();
   if (reason == rl::unpark_reason_timeout) run.clock = std::max(run.clock, until);
 }
 
 void wake(const void* word, std::uint32_t bits) {
   const inside_checker scope;
-  rl::ctx().sched();
-  for (int thread = 0; thread < most_threads; ++thread) {
-    sleeper& other = run.sleepers.at(static_cast<std::size_t>(thread));
-    if (other.word != word || (other.bits & bits) == 0) continue;
-    other = {};
-    rl::ctx().unpark_thread(thread, false, RL_INFO);
-  }
+  let_others_run();
+  wake_sleepers(word, bits);
 }
 
 }  // namespace checker

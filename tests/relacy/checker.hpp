@@ -8,7 +8,7 @@
 
 namespace checker {
 
-inline constexpr int most_threads = 5;
+inline constexpr int most_threads = 8;
 
 /// As a default argument, this names the caller.
 struct site {
@@ -79,10 +79,15 @@ void access(const volatile void* address, std::size_t size, bool writes, const v
 void* allocate(std::size_t size, std::size_t alignment);
 bool release(void* memory, const void* code);
 
-int start_thread(void (*body)(void*), void* argument);
+/// Negative if the run has had `most_threads`. A thread that is left when the
+/// model returns is abandoned where it is.
+int start_thread(void* (*body)(void*), void* argument);
 void join_thread(int thread);
 int current_thread();
 void yield();
+
+/// Lets the other threads run for a while, or not at all.
+void dawdle();
 
 /// A number below `count`, chosen anew in each run.
 unsigned choose(unsigned count);
@@ -91,6 +96,13 @@ void expect(bool holds, const char* expectation, site at = site::here());
 
 /// Nanoseconds on a clock that moves only when it is read, or when a sleep times out.
 std::int64_t now();
+
+/// While this is false, no sleep times out, and so no timeout can make up for a lost wake-up.
+void allow_timeouts(bool allowed);
+
+/// While this is false, the library cannot start a thread.
+void allow_new_threads(bool allowed);
+bool new_threads_allowed();
 
 /// A futex that orders no memory, and may wake for no reason. A negative `until` is no limit.
 void sleep_on(const void* word, std::uint32_t expected, std::uint32_t bits, std::int64_t until);

@@ -4,23 +4,30 @@
 // Each exploration is a process of its own, because a failure may leave anything behind.
 #include <algorithm>
 #include <array>
+#include <cerrno>
+#include <concepts>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <iostream>
+#include <iterator>
 #include <map>
 #include <new>
 #include <optional>
 #include <set>
 #include <span>
+#include <sstream>
+#include <stdexcept>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <tuple>
 #include <vector>
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -33,7 +40,7 @@ using order = std::memory_order;
 
 constexpr std::string_view headers = "include/blockarc/";
 constexpr const char* survivors_file = "tests/relacy/survivors.txt";
-constexpr unsigned seconds_allowed = 600;
+constexpr unsigned seconds_allowed = 60;  // Of processor time, for one exploration.
 
 std::vector<const model*>& all_models() {
   static std::vector<const model*> models;
@@ -53,22 +60,57 @@ struct ordering {
   std::uint64_t reached_by;  // A bit for each model.
 };
 
+struct findings {
+  std::array<ordering, 256> orderings;
+  std::size_t count;
+};
+
+using text = std::array<char, 240>;
+
+/// Memory that the processes forked from now on share with this one.
+template <class T>
+T* make_shared_memory() {
+  void* memory =
+      mmap(nullptr, sizeof(T), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) throw std::bad_alloc{};
+  return ::new (memory) T;
+}
+
+unsigned number_from_environment(const char* name) {
+  const char* value = std::getenv(name);
+  return static_cast<unsigned>(std::max(1, value != nullptr ? std::atoi(value) : 1));
+}
+
+template <std::invocable Body>
+pid_t start_process(Body body) {
+  std::cout.flush();
+  const pid_t child = fork();
+  if (child < 0) throw std::system_error{errno, std::generic_category(), "fork"};
+  if (child != 0) return child;
+  body();
+  std::_Exit(EXIT_SUCCESS);
+}
+
+int status_of(pid_t child) {
+  int status = 0;
+  if (waitpid(child, &status, 0) < 0)
+    throw std::system_error{errno, std::generic_category(), "wait"};
+  return status;
+}
+
 /// What a weakening takes away: one half of an ordering, or its place in the total order.
 enum class loss { acquire, release, seq_cst };
 
 struct weakening {
+  [[nodiscard]] bool is_caught() const { return catcher->front() != 0; }
+
   ordering subject;
   loss lost;
+  text* catcher = make_shared_memory<text>();  // The model that fails with it, and how.
 };
 
-/// In memory that the explorations share with the driver.
-struct findings {
-  std::array<ordering, 256> orderings;
-  std::size_t count;
-  std::array<char, 200> failure;
-};
-
-findings* shared = nullptr;
+findings* const shared = make_shared_memory<findings>();
+text* failure = make_shared_memory<text>();
 std::size_t current_model = 0;
 std::optional<weakening> current_weakening;
 
@@ -82,58 +124,80 @@ void note(operation& step) {
 }
 
 order without(order asked, loss lost) {
-  if (lost == loss::seq_cst) return asked == order::seq_cst ? order::acq_rel : asked;
-  const order half = lost == loss::acquire ? order::acquire : order::release;
+  if (asked == order::seq_cst) asked = order::acq_rel;
+  if (lost == loss::seq_cst) return asked;
   if (asked == order::acq_rel) return lost == loss::acquire ? order::release : order::acquire;
-  return asked == half ? order::relaxed : asked;
+  return asked == (lost == loss::acquire ? order::acquire : order::release) ? order::relaxed
+                                                                            : asked;
 }
 
 void weaken(operation& step) {
   if (!current_weakening->subject.is(step)) return;
   step.order = without(step.order, current_weakening->lost);
   step.on_failure = without(step.on_failure, current_weakening->lost);
+  // What is left may be a half that the operation cannot have.
+  if (step.order == (step.what == verb::load ? order::release : order::acquire) &&
+      step.what <= verb::store) {
+    step.order = order::relaxed;
+  }
+  if (step.on_failure == order::release) step.on_failure = order::relaxed;
 }
 
 /// Why the model failed, if it did.
 std::optional<std::string> failure_of(std::size_t index, unsigned runs) {
   current_model = index;
-  shared->failure = {};
-  std::cout.flush();
-  const pid_t child = fork();
-  if (child == 0) {
-    alarm(seconds_allowed);
+  *failure = {};
+  const int status = status_of(start_process([&] {
+    const rlimit limit{seconds_allowed, seconds_allowed};
+    setrlimit(RLIMIT_CPU, &limit);
     const bool as_written = !current_weakening;
     if (!as_written) close(STDERR_FILENO);  // The library may say why it aborts.
-    explore(
-        *all_models()[index], runs, as_written ? note : weaken,
-        [](const char* why) {
-          std::strncpy(shared->failure.data(), why, shared->failure.size() - 1);
-        },
-        as_written);
-    std::_Exit(EXIT_SUCCESS);
-  }
-  int status = 0;
-  if (child < 0 || waitpid(child, &status, 0) != child) {
-    std::perror("cannot run a model");
-    std::exit(EXIT_FAILURE);
-  }
+    const auto record = [](const char* why) {
+      std::snprintf(failure->data(), failure->size(), "%s", why);
+    };
+    explore(*all_models()[index], runs, as_written ? note : weaken, record, as_written);
+  }));
   if (status == 0) return std::nullopt;
-  return WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : shared->failure.data();
+  return WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : failure->data();
 }
 
-/// The model that notices, and how. Most do so early, so all get a short try first.
-std::optional<std::string> catcher_of(const weakening& change, unsigned effort) {
+/// Looks for a model that fails with the change, in `sixteenths` of each one's usual runs.
+void try_out(const weakening& change, unsigned sixteenths) {
   current_weakening = change;
-  for (const unsigned divisor : {16U, 1U}) {
-    for (std::size_t index = 0; index < all_models().size(); ++index) {
-      if ((change.subject.reached_by >> index & 1) == 0) continue;
-      const model& subject = *all_models()[index];
-      if (const auto why = failure_of(index, subject.runs * effort / divisor + 1)) {
-        return subject.name + (": " + *why);
-      }
+  for (std::size_t index = 0; !change.is_caught() && index < all_models().size(); ++index) {
+    if ((change.subject.reached_by >> index & 1) == 0) continue;
+    const model& subject = *all_models()[index];
+    const unsigned runs = subject.runs * sixteenths / 16 + 1;
+    if (const auto why = failure_of(index, runs)) {
+      std::snprintf(change.catcher->data(), change.catcher->size(), ", by %s within %u runs: %s",
+                    subject.name, runs, why->c_str());
     }
   }
-  return std::nullopt;
+}
+
+/// The same for each, on as many processes as JOBS says.
+void try_all(const std::vector<weakening>& changes, unsigned sixteenths) {
+  auto* const next = make_shared_memory<std::atomic<std::size_t>>();
+  std::vector<pid_t> helpers(number_from_environment("JOBS"));
+  for (pid_t& helper : helpers) {
+    helper = start_process([&] {
+      failure = make_shared_memory<text>();
+      for (std::size_t i = (*next)++; i < changes.size(); i = (*next)++)
+        try_out(changes[i], sixteenths);
+    });
+  }
+  for (const pid_t helper : helpers) {
+    if (status_of(helper) != 0) throw std::runtime_error{"a process of the driver has failed"};
+  }
+}
+
+std::vector<weakening> halves_of(const ordering& each) {
+  std::vector<weakening> changes;
+  if (each.asked != order::release && each.what != verb::store)
+    changes.push_back({each, loss::acquire});
+  if (each.asked != order::acquire && each.what != verb::load)
+    changes.push_back({each, loss::release});
+  return changes;
 }
 
 std::vector<weakening> weakenings() {
@@ -145,11 +209,8 @@ std::vector<weakening> weakenings() {
   for (const ordering& each : found) {
     if (each.asked == order::seq_cst) {
       changes.push_back({each, loss::seq_cst});
-      continue;
-    }
-    if (each.asked != order::release) changes.push_back({each, loss::acquire});
-    if (each.asked == order::release || each.asked == order::acq_rel) {
-      changes.push_back({each, loss::release});
+    } else {
+      std::ranges::copy(halves_of(each), std::back_inserter(changes));
     }
   }
   return changes;
@@ -168,7 +229,11 @@ std::multiset<std::string> listed_survivors() {
   std::multiset<std::string> names;
   std::ifstream file{survivors_file};
   for (std::string line; std::getline(file, line);) {
-    if (!line.empty() && !line.starts_with('#')) names.insert(line);
+    std::istringstream words{line};
+    std::string header, function, operation;
+    if (line.starts_with('#') || !(words >> header >> function >> operation)) continue;
+    for (std::string lost; words >> lost;)
+      names.insert(header + ' ' + function + ' ' + operation + ' ' + lost);
   }
   return names;
 }
@@ -212,20 +277,48 @@ int check_models(unsigned effort) {
   return faults;
 }
 
-int check_weakenings(unsigned effort) {
-  std::multiset<std::string> listed = listed_survivors();
-  int faults = 0;
-  for (const weakening& change : weakenings()) {
+/// Tries harder only while a name has more survivors than are listed. Returns the faults, and takes
+/// out of `listed` the names that it has used.
+int judge(const std::vector<weakening>& changes, std::multiset<std::string>& listed,
+          unsigned effort) {
+  const auto is_unexplained = [&](const weakening& change) {
     const std::string name = name_of(change);
-    const auto catcher = catcher_of(change, effort);
-    const bool excused = !catcher && !listed.extract(name).empty();
-    std::cout << (catcher   ? "needed    "
+    const auto survivors = std::ranges::count_if(
+        changes, [&](const weakening& each) { return !each.is_caught() && name_of(each) == name; });
+    return static_cast<std::size_t>(survivors) > listed.count(name);
+  };
+  try_all(changes, effort);
+  for (const unsigned sixteenths : {4U, 16U, 64U}) {
+    std::vector<weakening> open;
+    std::ranges::copy_if(changes, std::back_inserter(open), is_unexplained);
+    try_all(open, sixteenths * effort);
+  }
+  int faults = 0;
+  for (const weakening& change : changes) {
+    const std::string name = name_of(change);
+    const bool caught = change.is_caught();
+    const bool excused = !caught && !listed.extract(name).empty();
+    std::cout << (caught    ? "needed    "
                   : excused ? "listed    "
                             : "SURVIVED  ")
-              << name << " (line " << change.subject.at.line << ')'
-              << (catcher ? ", by " + *catcher : "") << '\n';
-    faults += catcher || excused ? 0 : 1;
+              << name << " (line " << change.subject.at.line << ')' << change.catcher->data()
+              << '\n';
+    faults += caught || excused ? 0 : 1;
   }
+  return faults;
+}
+
+int check_weakenings(unsigned effort) {
+  std::multiset<std::string> listed = listed_survivors();
+  const std::vector<weakening> changes = weakenings();
+  int faults = judge(changes, listed, effort);
+  // An operation that can do without the total order may be able to do with less still.
+  std::vector<weakening> further;
+  for (const weakening& change : changes) {
+    if (change.lost != loss::seq_cst || change.is_caught()) continue;
+    std::ranges::copy(halves_of(change.subject), std::back_inserter(further));
+  }
+  faults += judge(further, listed, effort);
   for (const std::string& name : listed) {
     std::cout << "STALE     " << name << " is in " << survivors_file << ", and did not survive\n";
     ++faults;
@@ -234,8 +327,7 @@ int check_weakenings(unsigned effort) {
 }
 
 int run(std::span<char*> names) {
-  const char* text = std::getenv("BLOCKARC_RELACY_EFFORT");
-  const auto effort = static_cast<unsigned>(std::max(1, text != nullptr ? std::atoi(text) : 1));
+  const unsigned effort = number_from_environment("BLOCKARC_RELACY_EFFORT");
   if (!names.empty()) {
     std::erase_if(all_models(), [names](const model* each) {
       return std::ranges::find(names, std::string_view{each->name}) == names.end();
@@ -245,10 +337,7 @@ int run(std::span<char*> names) {
       return EXIT_FAILURE;
     }
   }
-  void* memory =
-      mmap(nullptr, sizeof(findings), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (memory == MAP_FAILED || all_models().size() > 64) std::abort();
-  shared = ::new (memory) findings{};
+  if (all_models().size() > 64) throw std::length_error{"more models than `reached_by` has bits"};
 
   int faults = check_models(effort);
   if (faults == 0 && names.empty()) {

@@ -24,13 +24,22 @@ namespace models {
 
 namespace detail = blockarc::detail;
 using checker::choose;
+using checker::dawdle;
+
+template <std::invocable Body>
+void* call(void* body) {
+  (*static_cast<Body*>(body))();
+  return nullptr;
+}
 
 /// Runs each body on a thread of its own, and waits for them all.
 template <std::invocable... Bodies>
 void together(Bodies... bodies) {
-  const int threads[] = {
-      checker::start_thread([](void* body) { (*static_cast<Bodies*>(body))(); }, &bodies)...};
-  for (const int thread : threads) checker::join_thread(thread);
+  const int threads[] = {checker::start_thread(call<Bodies>, &bodies)...};
+  for (const int thread : threads) {
+    EXPECT(thread >= 0);
+    checker::join_thread(thread);
+  }
 }
 
 /// Lets the other threads run until `done` holds. That orders no memory.

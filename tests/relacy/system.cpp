@@ -1,89 +1,41 @@
-// What the models are linked with in place of ThreadSanitizer's runtime and parts of the C library.
-//
-// They are compiled with -fsanitize=thread only for the calls that it puts before each plain load
-// and store. Those let Relacy find races on the library's own fields, with no change to its code.
+// The system that the models see, in place of parts of the C library: two processors, no /proc,
+// and the checker's threads, clock and futex.
+#include <atomic>
+#include <cerrno>
+#include <csignal>
 #include <cstdarg>
 #include <cstdint>
-#include <cstdlib>
 #include <ctime>
-#include <new>
 
+#include <fcntl.h>
 #include <linux/futex.h>
+#include <pthread.h>
 #include <sched.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 #include <unistd.h>
 
 #include "checker.hpp"
 
 namespace {
 
-using checker::verb;
-
 constexpr std::int64_t second = 1'000'000'000;
+constexpr pid_t process_id = 100;
 
-void* allocate(std::size_t size, std::size_t alignment) {
-  if (checker::in_model()) return checker::allocate(size, alignment);
-  return std::aligned_alloc(alignment, (size / alignment + 1) * alignment);
+int refuse() {
+  errno = ENOSYS;
+  return -1;
 }
 
-void release(void* memory, const void* code) {
-  if (!checker::release(memory, code)) std::free(memory);
-}
-
-template <class T>
-checker::outcome perform(verb what, const volatile T* address, int order, T operand = 0,
-                         T expected = 0, int on_failure = 0) {
-  return checker::perform({what,
-                           address,
-                           sizeof(T),
-                           std::memory_order{order},
-                           {},
-                           operand,
-                           expected,
-                           std::memory_order{on_failure}});
-}
-
-}  // namespace
-
-#define CALLER __builtin_return_address(0)
-
-void* operator new(std::size_t size) { return allocate(size, __STDCPP_DEFAULT_NEW_ALIGNMENT__); }
-void* operator new(std::size_t size, std::align_val_t alignment) {
-  return allocate(size, static_cast<std::size_t>(alignment));
-}
-void operator delete(void* memory) noexcept { release(memory, CALLER); }
-void operator delete(void* memory, std::size_t) noexcept { release(memory, CALLER); }
-void operator delete(void* memory, std::align_val_t) noexcept { release(memory, CALLER); }
-void operator delete(void* memory, std::size_t, std::align_val_t) noexcept {
-  release(memory, CALLER);
-}
-
-extern "C" {
-
-int sched_yield() noexcept {
-  checker::yield();
-  return 0;
-}
-
-int nanosleep(const timespec* /*span*/, timespec* /*left*/) { return sched_yield(); }
-
-int clock_gettime(clockid_t /*clock*/, timespec* time) noexcept {
-  const std::int64_t now = checker::now();
-  *time = {now / second, now % second};
-  return 0;
-}
-
-long syscall(long number, ...) noexcept {
-  checker::expect(number == SYS_futex, "the only raw system call is futex");
-  std::va_list arguments;
-  va_start(arguments, number);
+void futex(std::va_list arguments) {
   const void* word = va_arg(arguments, const void*);
   const int command = va_arg(arguments, int) & FUTEX_CMD_MASK;
   const auto value = va_arg(arguments, std::uint32_t);
   const auto* limit = va_arg(arguments, const timespec*);
   static_cast<void>(va_arg(arguments, void*));
   const auto bits = va_arg(arguments, std::uint32_t);
-  va_end(arguments);
   if (command == FUTEX_WAKE_BITSET) {
     checker::wake(word, bits);
   } else {
@@ -92,55 +44,77 @@ long syscall(long number, ...) noexcept {
     const bool limited = limit != nullptr && limit->tv_sec < INT64_MAX / second;
     checker::sleep_on(word, value, bits, limited ? limit->tv_sec * second + limit->tv_nsec : -1);
   }
+}
+
+// The first word of a mutex says whether it is held.
+bool exchange(pthread_mutex_t* mutex, bool held, std::memory_order order) {
+  return checker::perform({checker::verb::exchange, mutex, sizeof(std::uint32_t), order, {}, held})
+             .found != 0;
+}
+
+}  // namespace
+
+extern "C" {
+
+long syscall(long number, ...) noexcept {
+  if (number == SYS_gettid) return process_id + checker::current_thread();
+  if (number != SYS_futex) return refuse();
+  std::va_list arguments;
+  va_start(arguments, number);
+  futex(arguments);
+  va_end(arguments);
   return 0;
 }
 
-void __tsan_init() {}
-void __tsan_read_range(void* at, std::size_t size) { checker::access(at, size, false, CALLER); }
-void __tsan_write_range(void* at, std::size_t size) { checker::access(at, size, true, CALLER); }
-
-// As in ThreadSanitizer, a destructor that leaves the pointer as it was has not written to it.
-void __tsan_vptr_update(void** at, void* table) {
-  checker::access(at, sizeof table, *at != table, CALLER);
+int sched_yield() noexcept {
+  checker::yield();
+  return 0;
 }
 
-#define PLAIN(size)                                                              \
-  void __tsan_read##size(void* at) { checker::access(at, size, false, CALLER); } \
-  void __tsan_write##size(void* at) { checker::access(at, size, true, CALLER); }
-PLAIN(1)
-PLAIN(2)
-PLAIN(4)
-PLAIN(8)
-PLAIN(16)
+int nanosleep(const timespec* /*span*/, timespec* /*left*/) { return sched_yield(); }
 
-// A std::atomic is simulated too, but has no site, and so cannot be weakened.
-#define UPDATE(bits, T, name, what)                                       \
-  T __tsan_atomic##bits##_##name(volatile T* at, T operand, int order) {  \
-    return static_cast<T>(perform(verb::what, at, order, operand).found); \
-  }
-#define COMPARE(bits, T, what)                                                                   \
-  bool __tsan_atomic##bits##_compare_exchange_##what(volatile T* at, T* expected, T desired,     \
-                                                     int order, int on_failure) {                \
-    const auto [found, stored] = perform(verb::what, at, order, desired, *expected, on_failure); \
-    *expected = static_cast<T>(found);                                                           \
-    return stored;                                                                               \
-  }
-#define ATOMIC(bits, T)                                                  \
-  T __tsan_atomic##bits##_load(const volatile T* at, int order) {        \
-    return static_cast<T>(perform(verb::load, at, order).found);         \
-  }                                                                      \
-  void __tsan_atomic##bits##_store(volatile T* at, T value, int order) { \
-    perform(verb::store, at, order, value);                              \
-  }                                                                      \
-  UPDATE(bits, T, exchange, exchange)                                    \
-  UPDATE(bits, T, fetch_add, add)                                        \
-  UPDATE(bits, T, fetch_sub, subtract)                                   \
-  UPDATE(bits, T, fetch_and, bit_and)                                    \
-  UPDATE(bits, T, fetch_or, bit_or)                                      \
-  COMPARE(bits, T, strong)                                               \
-  COMPARE(bits, T, weak)
-ATOMIC(8, std::uint8_t)
-ATOMIC(32, std::uint32_t)
-ATOMIC(64, std::uint64_t)
+int clock_gettime(clockid_t clock, timespec* time) noexcept {
+  if (clock < 0) return refuse();  // The processor time of a thread.
+  const std::int64_t now = checker::now();
+  *time = {now / second, now % second};
+  return 0;
+}
+
+int pthread_create(pthread_t*, const pthread_attr_t*, void* (*body)(void*),
+                   void* argument) noexcept {
+  checker::dawdle();
+  return checker::new_threads_allowed() && checker::start_thread(body, argument) >= 0 ? 0 : EAGAIN;
+}
+
+int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept {
+  while (exchange(mutex, true, std::memory_order_acquire)) checker::sleep_on(mutex, 1, ~0U, -1);
+  return 0;
+}
+
+int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept {
+  exchange(mutex, false, std::memory_order_release);
+  if (checker::in_model()) checker::wake(mutex, ~0U);
+  return 0;
+}
+
+int sched_getaffinity(pid_t, std::size_t size, cpu_set_t* allowed) noexcept {
+  CPU_ZERO_S(size, allowed);
+  CPU_SET_S(0, size, allowed);
+  CPU_SET_S(1, size, allowed);
+  return 0;
+}
+
+int pthread_sigmask(int, const sigset_t*, sigset_t* before) noexcept {
+  return before != nullptr ? sigemptyset(before) : 0;
+}
+
+pid_t getpid() noexcept { return process_id; }
+int get_nprocs() noexcept { return 2; }
+int open(const char*, int, ...) { return refuse(); }
+int prctl(int, ...) noexcept { return refuse(); }
+int sched_setaffinity(pid_t, std::size_t, const cpu_set_t*) noexcept { return refuse(); }
+int getpriority(int, id_t) noexcept { return 0; }
+int setpriority(int, id_t, int) noexcept { return 0; }
+int pthread_atfork(void (*)(), void (*)(), void (*)()) noexcept { return 0; }
 
 }  // extern "C"

@@ -82,4 +82,18 @@ MODEL(notice_outlasts_a_timeout, 5000) {
       });
 }
 
+MODEL(nudge_loses_no_notice, 3000) {
+  detail::parker wakeup;
+  int message = 0;
+  together([&] { wakeup.nudge(); },
+           [&] {
+             message = 1;
+             wakeup.unpark();
+           },
+           [&] {
+             EXPECT(wakeup.park() || wakeup.park());
+             EXPECT(message == 1);
+           });
+}
+
 }  // namespace models::locks
