@@ -2,6 +2,7 @@
 // says of it.
 #pragma once
 
+#include <blockarc/detail/bounds.hpp>
 #include <blockarc/detail/deadline.hpp>
 #include <blockarc/detail/threads.hpp>
 
@@ -77,6 +78,11 @@ class block_detector {
       return on_task > 50 * millisecond ? thread_status::blocked : thread_status::unknown;
     const nanos gained = used - std::exchange(used_, used);
     const nanos before = std::exchange(read_at_, now);
+    // One whose last task blocked is asked about at first sight.
+    if (!was_blocked && std::exchange(has_blocked_, false)) {
+      has_blocked_ = status_of(thread) == thread_status::blocked;
+      if (has_blocked_) return thread_status::blocked;
+    }
     if (before == end_of_time || gained > (now - before) / 2) {
       slow_since_ = now;
       meter_.reset();
@@ -87,9 +93,8 @@ class block_detector {
     const thread_status told = status_of(thread);
     if (told == thread_status::unknown) return meter_.judge(used, now);
     // It was only waiting for a processor, so the next such wait has to be longer to be suspect.
-    constexpr nanos most_doubt = 64 * millisecond;
-    doubt_ = told == thread_status::blocked ? 0 : doubt_ == 0 ? most_doubt / 16 : doubt_ * 2;
-    if (doubt_ > most_doubt) doubt_ = most_doubt;
+    has_blocked_ = told == thread_status::blocked;
+    doubt_ = has_blocked_ ? 0 : lesser(3 * doubt_ + millisecond / 2, 64 * millisecond);
     slow_since_ = now;
     return told;
   }
@@ -99,6 +104,7 @@ class block_detector {
   nanos used_ = 0;
   nanos slow_since_ = 0;
   nanos doubt_ = 0;
+  bool has_blocked_ = false;
   cpu_meter meter_;
 };
 

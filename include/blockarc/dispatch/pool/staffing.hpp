@@ -92,10 +92,9 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
   window.most_busy = greater(window.most_busy, busy);
   if (now.backlog && now.running < now.width && busy >= plan.ceiling) window.cramped = true;
   plan.until_next_trial -= lesser(plan.until_next_trial, now.elapsed);
-  // Long enough for each worker to have finished two tasks.
-  if (window.time < 8 * millisecond || window.completed < 2 * std::uint64_t{plan.ceiling}) {
-    return plan;
-  }
+  // Long enough for each worker to have finished two tasks, and for one late task not to matter.
+  const std::uint64_t enough = 2 * std::uint64_t{greater(plan.ceiling, 16U)};
+  if (window.time < 8 * millisecond || window.completed < enough) return plan;
 
   const double rate = static_cast<double>(window.completed) / static_cast<double>(window.time);
   const unsigned before = plan.ceiling_before_trial;
