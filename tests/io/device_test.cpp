@@ -13,11 +13,6 @@ using namespace fixtures;
 
 dispatch::queue global() { return dispatch::queue::global(); }
 
-void await_readiness(int descriptor, short events) {
-  pollfd query{descriptor, events, 0};
-  CHECK(::poll(&query, 1, -1) == 1);
-}
-
 TEST_CASE("a terminal with VMIN=0 is waited for, and ends when it hangs up") {
   for (const int flags : {0, O_NONBLOCK, -1}) {
     ends both{medium::terminal};
@@ -53,6 +48,10 @@ TEST_CASE("the end of input that is typed at a terminal ends a read") {
 }
 
 #ifdef __linux__
+void await_readiness(int descriptor, short events) {
+  pollfd query{descriptor, events, 0};
+  CHECK(::poll(&query, 1, -1) == 1);
+}
 
 TEST_CASE("the status of a terminal in packet mode is not the end of input") {
   const ends both{medium::terminal};
