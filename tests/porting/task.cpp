@@ -111,6 +111,15 @@ task<int> depth_of(int levels, stack_gauge& stack) {
   co_return below + 1;
 }
 
+task<int> depth_through_all(int levels, stack_gauge& stack) {
+  stack.mark();
+  if (levels == 0) co_return co_await value_on(queue::global(), 0);
+  const auto [before, below, after] =
+      co_await dispatch::when_all(value(1), depth_through_all(levels - 1, stack), value(2));
+  stack.mark();
+  co_return below + after - before;
+}
+
 void answer_at_once(const arc::Block<void(int)>& done) { done(1); }
 
 dispatch::detached await_each_kind(int rounds, stack_gauge& stack, int& total) {
@@ -127,6 +136,7 @@ TEST_CASE("neither a loop of awaits nor a chain of them uses up the stack") {
   stack_gauge stack;
   SUBCASE("a loop") { CHECK(sum_of_ones(1'000'000, stack).get() == 1'000'000); }
   SUBCASE("a chain") { CHECK(depth_of(20'000, stack).get() == 20'000); }
+  SUBCASE("a chain through when_all") { CHECK(depth_through_all(5000, stack).get() == 5000); }
   SUBCASE("every kind of await") {
     int total = 0;
     await_each_kind(2000, stack, total);

@@ -28,6 +28,15 @@ TEST_CASE("when_all starts its tasks in order, lets them overlap, and gives a tu
   CHECK(dispatch::when_all().get() == std::tuple<>());
 }
 
+TEST_CASE("the tasks of an inner when_all start before the next task of the outer one") {
+  scheduler clock;
+  std::string log;
+  dispatch::when_all(note(log, 'a'), dispatch::when_all(note(log, 'b'), note(log, 'c')),
+                     dispatch::when_all(), note(log, 'd'))
+      .get();
+  CHECK(log == "abcd....");
+}
+
 TEST_CASE("when_all of a vector keeps the order of its tasks, whichever thread ends last") {
   const queue queues[] = {queue::serial(), queue::global(), queue::concurrent()};
   for (int size = 0; size < 60; ++size) {

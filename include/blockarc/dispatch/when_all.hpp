@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <tuple>
 #include <type_traits>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -20,8 +21,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-/// Starts each task in turn, and resumes the waiter when all have ended. `for_each(visit)` calls
-/// `visit` with every one of them.
+/// Has each task started in turn, and resumes the waiter when all have ended. `for_each(visit)`
+/// calls `visit` with every one of them. It must be the first thing that the waiter awaits.
 template <class ForEach>
 class all_awaiter : public std::suspend_always {
  public:
@@ -30,14 +31,20 @@ class all_awaiter : public std::suspend_always {
   template <class Promise>
   BLOCKARC_NOINLINE bool await_suspend(std::coroutine_handle<Promise> coroutine) {
     // An empty task is refused before any has started.
-    std::size_t arrivals = 1;
+    std::size_t arrivals = 0;
     for_each_([&](const frame_owner& each) {
       static_cast<void>(each.promise());
       ++arrivals;
     });
+    if (arrivals == 0) return false;
     meeting_.expect(arrivals, resumable::of(coroutine));
-    for_each_([&](const frame_owner& each) { trampoline::run(meeting_.enlist(each.promise())); });
-    return meeting_.arrive_as_waiter();
+    promise_base** link = &trampoline::first_unstarted();
+    for_each_([&](const frame_owner& each) {
+      promise_base* child = meeting_.enlist(each.promise()).promise;
+      child->next_unstarted = std::exchange(*link, child);
+      link = &child->next_unstarted;
+    });
+    return true;
   }
 
  private:

@@ -2,7 +2,8 @@
 //
 // Symmetric transfer needs a tail call, which GCC does not make without optimisation or under a
 // sanitizer. So a task that is being run by a trampoline leaves its successor there and suspends,
-// and any other coroutine starts a trampoline. Neither a loop of awaits nor a chain uses up stack.
+// and any other coroutine starts a trampoline. when_all() leaves a list of tasks there. So no loop,
+// chain or tree of awaits uses up stack.
 //
 // Whatever runs while a coroutine suspends is out of line. Inlined into the coroutine, it could
 // have its variables kept in the frame, which another thread may have freed by then.
@@ -30,7 +31,8 @@ struct promise_base : viewed_frame {
   std::coroutine_handle<> self;
   promise_base* root = this;     // The outermost of our coroutines that is waiting for this one.
   rendezvous* joined = nullptr;  // Where it is awaited. If nowhere, the frame owns itself.
-  bool in_flight = false;        // Of a task: it has started, and neither ended nor been abandoned.
+  promise_base* next_unstarted = nullptr;  // While it is in a trampoline's list.
+  bool in_flight = false;  // Of a task: it has started, and neither ended nor been abandoned.
 };
 
 }  // namespace exposed
@@ -62,8 +64,9 @@ inline void report_escape_from_coroutine() noexcept {
 }
 
 struct trampoline {
-  /// Resumes `first`, and then each successor that is left. If that is `caller`, which is
-  /// suspending further up this stack, returns true instead.
+  /// Resumes `first`, and then each successor that is left, or else the next unstarted task. If the
+  /// successor is `caller`, which is suspending further up this stack, returns true instead. No
+  /// task is unstarted then, since `caller` has waited for them all.
   BLOCKARC_NOINLINE static bool run(resumable first, std::coroutine_handle<> caller = {}) noexcept {
     trampoline loop{nullptr, first};
     trampoline* const outer = std::exchange(this_thread().innermost_trampoline, &loop);
@@ -71,6 +74,10 @@ struct trampoline {
       const resumable step = std::exchange(loop.next, {});
       loop.running = step.promise;
       attempt(step.handle, report_escape_from_coroutine);
+      if (!loop.next.handle && loop.unstarted != nullptr) {
+        loop.next = {loop.unstarted->self, loop.unstarted};
+        loop.unstarted = loop.unstarted->next_unstarted;
+      }
     }
     this_thread().innermost_trampoline = outer;
     return static_cast<bool>(loop.next.handle);
@@ -80,12 +87,20 @@ struct trampoline {
   static bool leave(const promise_base& suspending, resumable successor) noexcept {
     trampoline* loop = this_thread().innermost_trampoline;
     if (loop == nullptr || loop->running != &suspending) return false;
-    *loop = {nullptr, successor};
+    loop->running = nullptr;
+    loop->next = successor;
     return true;
+  }
+
+  /// Where a task that has not suspended since it started can put others, for them to start once it
+  /// has. Every task is started by a trampoline.
+  static promise_base*& first_unstarted() noexcept {
+    return this_thread().innermost_trampoline->unstarted;
   }
 
   const promise_base* running;
   resumable next;
+  promise_base* unstarted = nullptr;
 };
 
 }  // namespace detail
