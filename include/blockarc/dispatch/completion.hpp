@@ -2,6 +2,7 @@
 #pragma once
 
 #include <blockarc/block/block.hpp>
+#include <blockarc/dispatch/coroutine/capture_warning.hpp>
 #include <blockarc/dispatch/task.hpp>
 
 #include <concepts>
@@ -120,14 +121,14 @@ dispatch::task<T> await_completion(Start start) {
 
 namespace dispatch {
 
-/// A task that calls `start(done)`, and gives what `done` is then called with. That is a
+/// A task<T> that calls `start(done)`, and gives what `done` is then called with. That is a
 /// `Block<void(T)>`, or `Block<void()>`, which any thread may call, before or after `start` has
 /// returned. What `start` throws is the task's exception.
 ///
 /// A second call of `done` throws usage_error. If its last copy is dropped uncalled, the task does.
 template <class T = void, class Start>
   requires detail::keepable_as<Start, void, detail::done_t<T>>
-task<T> completion(Start&& start) {
+detail::task_from_t<T, Start> completion(Start&& start) {
   detail::check_not_null(start);
   return detail::await_completion<T, detail::kept_t<Start>>(
       detail::keepable(std::forward<Start>(start)));
