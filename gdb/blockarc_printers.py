@@ -13,13 +13,14 @@ import gdb.printing
 ABI = re.compile(r"blockarc::v\d+(_diagnostics)?::")
 NOISE = re.compile(ABI.pattern + r"|\(anonymous namespace\)::")
 
-# arc/header.hpp, arc/zombies.hpp, block/body.hpp and block/byref.hpp define these.
+# arc/header.hpp, arc/zombies.hpp, block/body.hpp and block/byref_handle.hpp define these.
 DYING = 1
 COUNT_SHIFT = 9
 ZOMBIE_BYTES = b"\xdb" * 4
 STORAGE = ("heap", "global", "stack")
 ON_STACK = 1
 TAG_BITS = 3
+BYREF_BITS = 7
 VTABLE_SLOTS = 8
 
 
@@ -190,18 +191,29 @@ class WeakBlock(Printer):
         return object_count(address) if address != 0 else "null", []
 
 
+def has_escaped(byref, address):
+    """The cell of a pointer or block is always on the heap, and has a mark that tells."""
+    handle = byref["variable_"].type.strip_typedefs()
+    try:
+        cell = gdb.lookup_type(f"{handle}::cell")
+        return bool(read(int(read(address, cell)["mark"]["set_"].address), gdb.lookup_type("bool")))
+    except gdb.error:
+        return True
+
+
 class Byref(Printer):
     def inspect(self, value):
-        bits = word_in(value["where_"])
+        bits = word_in(value["variable_"]["where_"])
         if bits == 0:
             return "moved from", []
         type_ = value.type.strip_typedefs().template_argument(0)
-        address = bits & ~TAG_BITS
+        address = bits & ~BYREF_BITS
         held = read(address, type_)
         # A block in a byref usually captures that byref, and would be printed without end.
         if name_of(type_).startswith("Block<"):
             held = Block(held).to_string()
-        state = "stack" if bits & ON_STACK else f"heap, {object_count(address - box_offset(type_))}"
+        on_stack = bits & ON_STACK or not has_escaped(value, address)
+        state = "stack" if on_stack else f"heap, {object_count(address - box_offset(type_))}"
         return state, [("value", held)]
 
 

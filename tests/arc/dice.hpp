@@ -27,6 +27,13 @@ class dice {
     return static_cast<std::size_t>(state_ >> 33U) % bound;
   }
 
+  /// Dice of their own, whose copies all roll alike.
+  dice fork() {
+    dice other = *this;
+    other.state_ = roll(SIZE_MAX);
+    return other;
+  }
+
  private:
   std::uint64_t state_;
 };

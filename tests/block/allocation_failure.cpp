@@ -79,18 +79,26 @@ TEST_CASE("forming a weak_block that runs out of memory leaves the count alone")
 
 TEST_CASE("borrowers keep the value when their declaring scope ends and memory has run out") {
   with_each_allocation_failing([](attempt& attempt) {
-    using cell = arc::byref<arc::strong<named>>;
-    std::string log;
-    std::optional<cell> declared(arc::make<named>(log, 'v'));
+    using cell = arc::byref<int>;
+    std::optional<cell> declared(7);
     std::optional<cell> first(*declared);
     std::optional<cell> second(*declared);
     CHECK(attempt([&] { declared.reset(); }));
     CHECK(&**first == &**second);
     second.reset();
-    CHECK((**first)->name == 'v');
-    CHECK(log.empty());
-    first.reset();
-    CHECK(log == "v");
+    CHECK(**first == 7);
+  });
+}
+
+TEST_CASE("a move-assignment that runs out of memory leaves every block with its variable") {
+  with_each_allocation_failing([](attempt& attempt) {
+    arc::byref<int> a = 1;
+    arc::byref<int> b = 2;
+    const auto first = [a] { return *a; };
+    const auto second = [b] { return *b; };
+    const bool moved = attempt([&] { a = std::move(b); });
+    a = 3;
+    CHECK(first() * 10 + second() == (moved ? 13 : 32));
   });
 }
 

@@ -138,22 +138,45 @@ TEST_CASE("promotion moves a strong value and leaves nothing behind in the frame
   CHECK(arc::retain_count(p) == 1);
 }
 
-TEST_CASE("scalars and this library's pointers and blocks start on the stack, at no allocation") {
+TEST_CASE("scalars and this library's pointers and blocks start on the stack") {
   enum class colour { red };
   on_new_thread([] {
     const support::allocation_counter allocations;
     CHECK(arc::byref<double>().storage() == stack);
     CHECK(arc::byref<colour>().storage() == stack);
-    CHECK(arc::byref<const char*>().storage() == stack);
-    CHECK(arc::byref<arc::id>().storage() == stack);
-    CHECK(arc::byref<arc::weak<plain>>().storage() == stack);
-    CHECK(arc::byref<arc::unsafe_unretained<plain>>().storage() == stack);
-    CHECK(arc::byref<arc::Block<void()>>().storage() == stack);
-    CHECK(arc::byref<arc::weak_block<void()>>().storage() == stack);
     CHECK(allocations.count() == 0);
   });
+  CHECK(arc::byref<const char*>().storage() == stack);
+  CHECK(arc::byref<arc::id>().storage() == stack);
+  CHECK(arc::byref<arc::weak<plain>>().storage() == stack);
+  CHECK(arc::byref<arc::unsafe_unretained<plain>>().storage() == stack);
+  CHECK(arc::byref<arc::Block<void()>>().storage() == stack);
+  CHECK(arc::byref<arc::weak_block<void()>>().storage() == stack);
   CHECK(arc::byref<std::string>().storage() == heap);
   CHECK(*arc::byref<int>() == 0);
+}
+
+template <class T>
+bool survives_promotion() {
+  const arc::byref<T> variable;
+  const T* before = &*variable;
+  const arc::Block<void()> block = [variable] {};
+  return variable.storage() == heap && &*variable == before;
+}
+
+TEST_CASE("a reference to a pointer or a block survives promotion") {
+  CHECK(survives_promotion<const char*>());
+  CHECK(survives_promotion<arc::weak<plain>>());
+  CHECK(survives_promotion<arc::unsafe_unretained<plain>>());
+  CHECK(survives_promotion<arc::weak_block<void()>>());
+
+  using done = arc::Block<void()>;
+  const arc::byref<arc::id> a = arc::make<plain>();
+  const arc::byref<arc::id> b = arc::make<plain>();
+  CHECK([](const arc::id& p, const done&) { return p != nullptr; }(*a, [a] {}));
+  CHECK([](const done&, const arc::id& p) { return p != nullptr; }([b] {}, *b));
+  const arc::byref<arc::Block<int(done)>> step = [](const done&) { return 1; };
+  CHECK((*step)([step] {}) == 1);
 }
 
 TEST_CASE("a block that is pushed onto the byref vector that it captures is not lost") {
@@ -258,6 +281,60 @@ TEST_CASE("swap exchanges the values of two byrefs") {
   const arc::byref<int> b = 2;
   swap(a, b);
   CHECK(*a * 10 + *b == 21);
+}
+
+TEST_CASE("every spelling of swap exchanges what two byrefs read") {
+  arc::byref<std::string> x = "x";
+  arc::byref<std::string> y = "y";
+  swap(x, y);
+  CHECK(*x + *y == "yx");
+  std::swap(x, y);
+  CHECK(*x + *y == "xy");
+  std::ranges::swap(x, y);
+  std::swap(x, x);
+  x = *x + '!';
+  CHECK(*x + *y == "y!x");
+}
+
+TEST_CASE("blocks see swap of the values, and follow their variables through std::swap") {
+  arc::byref<int> x = 1;
+  arc::byref<int> y = 2;
+  const auto read = [x] { return *x; };
+  swap(x, y);
+  CHECK(read() == 2);
+  std::swap(x, y);
+  y = 3;
+  CHECK(read() == 3);
+  CHECK(*x == 1);
+}
+
+TEST_CASE("move-assignment takes over the variable if either has been captured") {
+  arc::byref<std::unique_ptr<int>> a = std::make_unique<int>(1);
+  const auto* place = &*a;
+  a = arc::byref<std::unique_ptr<int>>(std::make_unique<int>(2));
+  CHECK(&*a == place);
+
+  const auto first = [a] { return **a; };
+  arc::byref<std::unique_ptr<int>> b = std::make_unique<int>(3);
+  const auto second = [b] { return **b; };
+  auto& moved_from = b;
+  a = std::move(b);
+  **a = 4;
+  CHECK(**moved_from == 4);
+  moved_from = std::make_unique<int>(5);
+  CHECK(first() * 100 + second() * 10 + **moved_from == 245);
+
+  arc::byref<std::atomic<int>> immovable = 6;
+  immovable = arc::byref<std::atomic<int>>(7);
+  CHECK(immovable->load() == 7);
+}
+
+TEST_CASE("exchange gives the old value, and blocks see the new one") {
+  const arc::byref<std::size_t> count = 1;
+  const arc::byref<arc::Block<std::size_t()>> handler = [count] { return *count; };
+  CHECK(count.exchange(2) == 1);
+  CHECK(handler.exchange([handler] { return std::size_t{9}; })() == 2);
+  CHECK(handler.exchange(nullptr)() == 9);
 }
 
 TEST_CASE("a capture that has been moved from aborts when read") {

@@ -13,8 +13,11 @@ using namespace probes;
 
 constexpr std::size_t variables = 6;
 
-/// The real cell holds an object, so that the model can tell when the value dies.
-using cell = arc::byref<arc::strong<plain>>;
+/// A cell that holds an object lets the model tell when the value dies. One that holds a number is
+/// really in its frame.
+int& number_in(const arc::byref<arc::strong<plain>>& cell) { return (*cell)->value; }
+int& number_in(const arc::byref<int>& cell) { return *cell; }
+
 using block = arc::Block<int()>;
 
 // The model is built on shared_ptr, where nothing ever moves.
@@ -29,7 +32,10 @@ struct model_block {
 };
 
 /// Applies each operation to the library and to the model.
+template <class Value>
 class machine {
+  using cell = arc::byref<Value>;
+
  public:
   void step(dice& random) {
     const auto a = random.roll(variables);
@@ -85,16 +91,24 @@ class machine {
   }
 
  private:
+  static bool has_one_owner(const Value& value) {
+    if constexpr (std::is_class_v<Value>) return arc::retain_count(value) == 1;
+    return true;
+  }
+
   static bool same(const std::optional<cell>& real, const std::shared_ptr<model_cell>& expected) {
-    return !real || ((**real)->value == expected->value && arc::retain_count(**real) == 1 &&
+    return !real || (number_in(*real) == expected->value && has_one_owner(**real) &&
                      (real->storage() == arc::storage::heap) == expected->on_heap);
   }
 
   void declare(std::size_t i) {
     end_scope(i);
-    declared_[i].emplace(arc::make<plain>());
+    declared_[i].emplace();
     model_declared_[i] = std::make_shared<model_cell>();
-    values_.emplace_back(**declared_[i], model_declared_[i]);
+    if constexpr (std::is_class_v<Value>) {
+      **declared_[i] = arc::make<plain>();
+      values_.emplace_back(**declared_[i], model_declared_[i]);
+    }
   }
 
   void end_scope(std::size_t i) {
@@ -105,7 +119,7 @@ class machine {
   void capture(std::size_t to, std::size_t from, const cell& real,
                const std::shared_ptr<model_cell>& expected) {
     blocks_[to] = [real, inner = blocks_[from]] {
-      return (inner ? inner() : 0) + ++(*real)->value;
+      return (inner ? inner() : 0) + ++number_in(real);
     };
     model_blocks_[to] = std::make_shared<model_block>(model_block{expected, model_blocks_[from]});
     expected->on_heap = true;
@@ -114,7 +128,7 @@ class machine {
   void call_on_stack(std::size_t i) {
     const cell& real = *declared_[i];
     const auto call = [](const block& body) { return body(); };
-    const int result = call(arc::stack_block{[real] { return ++(*real)->value; }});
+    const int result = call(arc::stack_block{[real] { return ++number_in(real); }});
     if (result != ++model_declared_[i]->value) results_agree_ = false;
   }
 
@@ -133,10 +147,11 @@ class machine {
   bool results_agree_ = true;
 };
 
-TEST_CASE("random operations on blocks and byrefs agree with a model") {
+TEST_CASE_TEMPLATE("random operations on blocks and byrefs agree with a model", Value, int,
+                   arc::strong<plain>) {
   dice random;
   for (int round = 0; round < 30; ++round) {
-    machine both;
+    machine<Value> both;
     int step = 0;
     for (; step < 300 && both.agrees(); ++step) both.step(random);
     CAPTURE(round);

@@ -22,15 +22,27 @@ TEST_CASE("a weak_block load that races with the last release gives null or a li
   CHECK(deaths == rounds);
 }
 
-TEST_CASE("threads that promote a byref at the same time get the same cell") {
-  using cell = arc::byref<arc::strong<counted>>;
+/// A value that is not null. A number really moves when it is promoted, and an object's death
+/// shows.
+template <class Value>
+Value some(std::atomic<int>& deaths) {
+  if constexpr (std::is_class_v<Value>) {
+    return arc::make<counted>(deaths);
+  } else {
+    return 1;
+  }
+}
+
+TEST_CASE_TEMPLATE("threads that promote a byref at the same time get the same cell", Value, int,
+                   arc::strong<counted>) {
+  using cell = arc::byref<Value>;
   constexpr std::size_t rounds = 3'000;
   std::atomic<int> deaths{0};
   {
     std::vector<std::optional<cell>> declared(rounds);
     std::vector<std::optional<cell>> borrowed(rounds);
     for (std::size_t i = 0; i < rounds; ++i) {
-      borrowed[i].emplace(declared[i].emplace(arc::make<counted>(deaths)));
+      borrowed[i].emplace(declared[i].emplace(some<Value>(deaths)));
     }
     std::vector<arc::Block<const void*()>> blocks[3];
     together(3, [&](int thread) {
@@ -46,7 +58,7 @@ TEST_CASE("threads that promote a byref at the same time get the same cell") {
     CHECK(split == 0);
     CHECK(deaths == 0);
   }
-  CHECK(deaths == rounds);
+  CHECK(deaths == (std::is_class_v<Value> ? rounds : 0));
 }
 
 TEST_CASE("threads can borrow one byref at the same time, and it stays on the stack") {
@@ -59,16 +71,17 @@ TEST_CASE("threads can borrow one byref at the same time, and it stays on the st
   CHECK(shared.storage() == arc::storage::stack);
 }
 
-TEST_CASE(
-    "a borrower can end, or be copied, on one thread as the declaring scope ends on another") {
-  using cell = arc::byref<arc::strong<counted>>;
+TEST_CASE_TEMPLATE(
+    "a borrower can end, or be copied, on one thread as the declaring scope ends on another", Value,
+    int, arc::strong<counted>) {
+  using cell = arc::byref<Value>;
   constexpr std::size_t rounds = 5'000;
   std::atomic<int> deaths{0};
   std::atomic<int> lost{0};
   std::vector<std::optional<cell>> declared(rounds);
   std::vector<std::optional<cell>> borrowed(rounds);
   for (std::size_t i = 0; i < rounds; ++i) {
-    borrowed[i].emplace(declared[i].emplace(arc::make<counted>(deaths)));
+    borrowed[i].emplace(declared[i].emplace(some<Value>(deaths)));
   }
   std::atomic<std::size_t> reached[2] = {};
   together(2, [&](int thread) {
@@ -81,7 +94,7 @@ TEST_CASE(
     }
   });
   CHECK(lost == 0);
-  CHECK(deaths == rounds);
+  CHECK(deaths == (std::is_class_v<Value> ? rounds : 0));
 }
 
 TEST_CASE("threads can call and copy one stack block at the same time") {

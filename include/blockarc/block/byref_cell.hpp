@@ -7,6 +7,8 @@
 
 #include <atomic>
 #include <concepts>
+#include <cstdint>
+#include <cstdlib>
 #include <initializer_list>
 #include <type_traits>
 #include <utility>
@@ -15,8 +17,7 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-// Types that move without running user code, and hand out no reference that outlives a statement.
-// Any other starts on the heap, or `v->push_back([v] {})` would write to a cell that has moved.
+// The types for which storage() says `stack` until the variable has left its frame.
 template <class T>
 inline constexpr bool starts_on_stack = std::is_scalar_v<T> && !std::is_const_v<T>;
 template <class T>
@@ -29,6 +30,15 @@ template <class Signature>
 inline constexpr bool starts_on_stack<Block<Signature>> = true;
 template <class Signature>
 inline constexpr bool starts_on_stack<weak_block<Signature>> = true;
+
+// Only a number is really there. Any other value is on the heap from the start and never moves, or
+// `f(*c, [c] {})` and `v->push_back([v] {})` would use one that had moved away.
+template <class T>
+inline constexpr bool lives_in_frame =
+    starts_on_stack<T> && (std::is_arithmetic_v<T> || std::is_enum_v<T>);
+
+template <class T>
+inline constexpr bool shadows_frame = starts_on_stack<T> && !lives_in_frame<T>;
 
 template <class T>
 inline constexpr bool is_autoreleasing = false;
@@ -49,6 +59,45 @@ template <class Element, class T>
 concept element_of = std::same_as<Element, typename T::value_type> &&
                      std::is_constructible_v<T, std::initializer_list<Element>&>;
 
+namespace exposed {
+struct nothing {};
+}  // namespace exposed
+
+/// Says that a variable which was always on the heap has left its frame. It publishes nothing.
+class escape_mark {
+ public:
+  [[nodiscard]] bool is_set() const noexcept { return set_.load(std::memory_order_relaxed); }
+
+  void set() noexcept {
+    if (is_set()) return;
+    set_.store(true, std::memory_order_relaxed);
+    BLOCKARC_DIAGNOSE(show());
+  }
+
+#if BLOCKARC_DETAIL_DIAGNOSTICS
+  ~escape_mark() { std::free(hidden_.load(std::memory_order_relaxed)); }
+
+  /// Keeps the cell out of reports until the mark is set, as one in a frame is.
+  void hide(const object* holder) noexcept {
+    hidden_.store(take_object(holder), std::memory_order_relaxed);
+  }
+
+ private:
+  void show() noexcept {
+    object_record* record = hidden_.exchange(nullptr, std::memory_order_relaxed);
+    if (record == nullptr) return;
+    ledger::page& page = this_ledger().page_for(record->key);
+    const spin_guard guard{page.lock};
+    page.objects.insert(record);
+  }
+
+  std::atomic<object_record*> hidden_{nullptr};
+#endif
+
+ private:
+  std::atomic<bool> set_{false};
+};
+
 /// What a heap cell boxes. As a type of its own, it is boxed even if `T` derives from object.
 template <class T>
 struct byref_cell {
@@ -57,6 +106,7 @@ struct byref_cell {
       : value(std::forward<Args>(args)...) {}
 
   T value;
+  [[no_unique_address]] std::conditional_t<shadows_frame<T>, escape_mark, nothing> mark;
 };
 
 // Nothing but byrefs can refer to a cell. So if the value needs no destructor, the last of them

@@ -72,6 +72,9 @@ int main() {
   const arc::byref<arc::Block<int()>> again;
   again = [again] { return (*again)(); };
 
+  // print pointer: ^byref<.*> \(stack\) = \{value = .*0x0\}$
+  const arc::byref<int*> pointer;
+
   // print zombie: ^unsafe_unretained<Widget> \(zombie\)
   [[maybe_unused]] const arc::unsafe_unretained<Widget> zombie = arc::make<Widget>();
 
