@@ -50,12 +50,14 @@ std::shared_ptr<T> share(const Owner& owner) {
   } else {
     const auto* base = detail::sharing_base(owner.get());
     stripe& home = stripe_for(base);
-    // Declared ahead of the lock, which their deleters take.
+    // Declared ahead of the lock, because their ends may run deleters.
     std::unique_ptr<T, loan<Owner>> fresh{owner.get(), {owner}};
+    std::weak_ptr<const void> previous;
     std::shared_ptr<const void> earlier;
     for (unsigned round = 0;; ++round < 20 ? yield_thread() : nap()) {
       const spin_guard guard{home.lock};
-      earlier = base->weak_from_this().lock();
+      previous = base->weak_from_this();
+      earlier = previous.lock();
       const bool lent = home.extras.find(loan_key(base)) != nullptr;
       if (earlier && lent) return {earlier, owner.get()};
       if (earlier) break;

@@ -164,16 +164,14 @@ inline void register_copy(stripe& home, const object* target, const weak_slot& o
 
 BLOCKARC_NOINLINE inline void unregister_filed(stripe& home, const object* target,
                                                const weak_slot& slot) noexcept {
-  home.weak.erase_if(address_of(target), [&](weak_entry& entry) {
-    if (entry.is_crowd()) return leave_crowd(entry.many(), slot);
-    if (entry.first == address_of(&slot)) {
-      entry.first = entry.second;
-    } else if (entry.second != address_of(&slot)) {
-      return false;
-    }
-    entry.second = 0;
-    return entry.first == 0;
-  });
+  weak_entry& entry = entry_of(home, target, slot);
+  if (entry.is_crowd() ? leave_crowd(entry.many(), slot) : entry.second == 0) {
+    return home.weak.erase_if(address_of(target),
+                              [&](const weak_entry& each) { return &each == &entry; });
+  }
+  if (entry.is_crowd()) return;
+  if (entry.first == address_of(&slot)) entry.first = entry.second;
+  entry.second = 0;
 }
 
 inline void unregister_weak(stripe& home, const object* target, const weak_slot& slot) noexcept {
