@@ -54,7 +54,7 @@ std::shared_ptr<T> share(const Owner& owner) {
     std::unique_ptr<T, loan<Owner>> fresh{owner.get(), {owner}};
     std::weak_ptr<const void> previous;
     std::shared_ptr<const void> earlier;
-    for (unsigned round = 0;; ++round < 20 ? yield_thread() : nap()) {
+    for (unsigned round = 0;; back_off(round++)) {
       const spin_guard guard{home.lock};
       previous = base->weak_from_this();
       earlier = previous.lock();

@@ -107,7 +107,6 @@ class chained_table {
  private:
   static constexpr std::uint32_t none = ~std::uint32_t{0};
   static constexpr std::uint32_t segment_chains = 2 * segment_entries;
-  static constexpr std::uint32_t kept_room = 64;  // A directory this small is not worth shrinking.
   static constexpr std::uint32_t most_segments = none / segment_chains;
 
   // The chains in use are those of the largest power of two of the segments.
@@ -131,9 +130,8 @@ class chained_table {
 
   BLOCKARC_NOINLINE void grow() {
     if (segments_ == most_segments) fail(std::bad_alloc());
-    if (segments_ == room_) {
-      const std::uint32_t room = room_ == 0 ? 1 : 2 * room_;
-      move_directory(allocate_array<segment*>(room), room);
+    if (is_power_of_two(segments_)) {
+      move_directory(allocate_array<segment*>(segments_ == 0 ? 1 : std::size_t{2} * segments_));
     }
     directory_[segments_] = new segment;
     if (is_power_of_two(++segments_)) rechain();
@@ -145,18 +143,15 @@ class chained_table {
     std::uint32_t kept = 1;
     while (kept * segment_entries <= size_) kept *= 2;
     while (segments_ > kept) delete directory_[--segments_];
-    if (room_ > kept_room) {
-      if (auto* smaller = try_allocate_array<segment*>(kept)) move_directory(smaller, kept);
-    }
+    if (auto* smaller = try_allocate_array<segment*>(kept)) move_directory(smaller);
     free_ = none;
     rechain();
   }
 
-  void move_directory(segment** to, std::uint32_t room) noexcept {
+  void move_directory(segment** to) noexcept {
     for (std::uint32_t index = 0; index < segments_; ++index) to[index] = directory_[index];
     ::operator delete(static_cast<void*>(directory_));
     directory_ = to;
-    room_ = room;
   }
 
   /// The segments are a power of two, and the entries in use are the first.
@@ -172,8 +167,7 @@ class chained_table {
     }
   }
 
-  segment** directory_ = nullptr;
-  std::uint32_t room_ = 0;  // In the directory.
+  segment** directory_ = nullptr;  // With room for the next power of two.
   std::uint32_t segments_ = 0;
   std::uint32_t mask_ = 0;
   std::uint32_t size_ = 0;
