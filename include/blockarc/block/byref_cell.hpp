@@ -68,10 +68,10 @@ class escape_mark {
  public:
   [[nodiscard]] bool is_set() const noexcept { return set_.load(std::memory_order_relaxed); }
 
-  void set() noexcept {
+  void set([[maybe_unused]] const void* value) noexcept {
     if (is_set()) return;
     set_.store(true, std::memory_order_relaxed);
-    BLOCKARC_DIAGNOSE(show());
+    BLOCKARC_DIAGNOSE(show(address_of(value)));
   }
 
 #if BLOCKARC_DETAIL_DIAGNOSTICS
@@ -83,12 +83,20 @@ class escape_mark {
   }
 
  private:
-  void show() noexcept {
+  // The cell counts as made now, and so does the handle in it, which must not be the older.
+  void show(std::uintptr_t value) noexcept {
     object_record* record = hidden_.exchange(nullptr, std::memory_order_relaxed);
     if (record == nullptr) return;
-    ledger::page& page = this_ledger().page_for(record->key);
-    const spin_guard guard{page.lock};
-    page.objects.insert(record);
+    ledger& records = this_ledger();
+    record->serial = records.objects_begun.fetch_add(1, std::memory_order_relaxed);
+    {
+      const spin_guard guard{records.page_for(value).lock};
+      if (handle_record* handle = records.page_for(value).handles.find(value)) {
+        handle->stamp = record->serial + 1;
+      }
+    }
+    const spin_guard guard{records.page_for(record->key).lock};
+    records.page_for(record->key).objects.insert(record);
   }
 
   std::atomic<object_record*> hidden_{nullptr};

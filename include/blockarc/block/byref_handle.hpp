@@ -133,7 +133,7 @@ class byref_handle {
 
   static void mark_escaped([[maybe_unused]] std::uintptr_t place) noexcept {
     if constexpr (shadows_frame<T>) {
-      if (place != 0) cell_at(place)->mark.set();
+      if (place != 0) cell_at(place)->mark.set(cell_at(place));
     }
   }
 
