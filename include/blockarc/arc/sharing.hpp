@@ -17,10 +17,12 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+// Not const: converting its weak_ptr to one of const locks that for a moment, and so may be the
+// last owner and run the deleter.
 template <class T>
-const std::enable_shared_from_this<T>* sharing_base(
+std::enable_shared_from_this<T>* sharing_base(
     const std::enable_shared_from_this<T>* base) noexcept {
-  return base;
+  return const_cast<std::enable_shared_from_this<T>*>(base);
 }
 
 /// No object has this address.
@@ -48,12 +50,12 @@ std::shared_ptr<T> share(const Owner& owner) {
   if constexpr (!requires { detail::sharing_base(owner.get()); }) {
     return std::shared_ptr<T>(owner.get(), loan<Owner>{owner});
   } else {
-    const auto* base = detail::sharing_base(owner.get());
+    auto* base = detail::sharing_base(owner.get());
     stripe& home = stripe_for(base);
     // Declared ahead of the lock, because their ends may run deleters.
     std::unique_ptr<T, loan<Owner>> fresh{owner.get(), {owner}};
-    std::weak_ptr<const void> previous;
-    std::shared_ptr<const void> earlier;
+    decltype(base->weak_from_this()) previous;
+    decltype(previous.lock()) earlier;
     for (unsigned round = 0;; back_off(round++)) {
       const spin_guard guard{home.lock};
       previous = base->weak_from_this();
