@@ -91,6 +91,23 @@ TEST_CASE("a deadlock in a C call fails its seed") {
   dispatch_release(queue);
 }
 
+TEST_CASE("a trace and a stuck group name the lines of C calls") {
+  dispatch_group_t group = dispatch_group_create();
+  std::string at;
+  const auto here = [](int line = __builtin_LINE()) {
+    return "with_gcd.cpp:" + std::to_string(line);
+  };
+  const auto result = testing::explore(1, [&](testing::scheduler& clock) {
+    at = here(), dispatch_async(global(), [group] { dispatch_group_enter(group); });
+    clock.run_until_idle();
+    dispatch_group_wait(group, DISPATCH_TIME_FOREVER);
+  });
+  CHECK(result.trace.find("submitted at " + at) != std::string::npos);
+  CHECK(result.reason.ends_with("count of 1, and was entered by the task from " + at));
+  dispatch_group_leave(group);
+  dispatch_release(group);
+}
+
 TEST_CASE("a scheduler unwinds a task that is left in a C wait" *
           doctest::skip(!testing::scheduler::has_separate_stacks)) {
   const debug::leak_scope scope;

@@ -5,13 +5,14 @@
 #include <blockarc/block.hpp>
 
 #include <cstdlib>
+#include <functional>
 #include <string_view>
 
 #include "testing/probes.hpp"
 
 namespace corpus {
 
-using program = bool (*)(scheduler& clock, bool fixed);
+using program = std::function<bool(scheduler& clock, bool fixed)>;
 
 inline constexpr std::string_view wrong_result = "the test returned false";
 inline constexpr std::string_view deadlock = "deadlock";
@@ -23,7 +24,7 @@ inline std::uint64_t seeds_for_twins() {
 }
 
 /// The bug is found for the reason given and replays, and the twin passes, with that seed too.
-inline void check_pair(program body, std::string_view reason = wrong_result) {
+inline void check_pair(const program& body, std::string_view reason = wrong_result) {
   bool fixed = false;
   const auto test = [&](scheduler& clock) { return body(clock, fixed); };
   const testing::exploration found = testing::hunt(1000, test);

@@ -127,8 +127,9 @@ TEST_SUITE("corpus" * doctest::skip(probes::one_stack)) {
   }
 
   TEST_CASE("an error path forgets to leave the group") {
-    const program downloads = [](scheduler& /*clock*/, bool fixed) {
-      const dispatch::group all;
+    probes::group_janitor janitor;
+    const program downloads = [&](scheduler& /*clock*/, bool fixed) {
+      const dispatch::group all = janitor.make_group();
       for (const int status : {200, 404}) {
         all.enter();
         in_background([=] {

@@ -165,6 +165,16 @@ TEST_CASE("a trace has the time, queue and origin of each task, and each block a
   CHECK(testing::hunt(1, [] {}).trace.empty());
 }
 
+TEST_CASE("a trace shows a task that starts before an earlier one") {
+  const auto result = testing::hunt(100, [](scheduler& clock) {
+    std::string log;
+    for (const char letter : {'a', 'b'}) in_background(note(log, letter));
+    clock.run_until_idle();
+    return log == "ab";
+  });
+  CHECK(result.trace.starts_with("    0.000 ms  task 2 starts"));
+}
+
 TEST_CASE("every way to submit a task gives its line") {
   std::vector<std::string> lines;
   const auto result = testing::explore(1, [&](scheduler& clock) {
@@ -214,8 +224,9 @@ TEST_CASE("a summary shows only the end of a long trace") {
 TEST_CASE("a stuck group has its count and where it was entered") {
   std::string entered;
   std::string notified;
+  group_janitor janitor;
   const auto stuck = [&](bool waits) {
-    const dispatch::group all;
+    const dispatch::group all = janitor.make_group();
     all.enter(), all.leave();
     for (int count = 0; count < 3; ++count) entered = here(), all.enter();
     in_background([all] { all.leave(); });
@@ -238,8 +249,9 @@ TEST_CASE("a stuck group has its count and where it was entered") {
 }
 
 TEST_CASE("a notify that a timer may yet release is not accused") {
-  CHECK(testing::hunt(10, [] {
-    const dispatch::group by_hand;
+  group_janitor janitor;
+  CHECK(testing::hunt(10, [&] {
+    const dispatch::group by_hand = janitor.make_group();
     const dispatch::group by_token;
     by_hand.enter();
     queue::main()

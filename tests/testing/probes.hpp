@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <set>
 #include <string>
+#include <vector>
 
 namespace dispatch = blockarc::dispatch;
 namespace testing = blockarc::testing;
@@ -54,5 +55,33 @@ void for_each_seed(Test test, std::uint64_t seeds = 15) {
     test(clock);
   }
 }
+
+/// A group that is never left is never freed. This leaves those that it was shown, without being a
+/// handle to them meanwhile.
+class group_janitor {
+ public:
+  group_janitor() = default;
+  group_janitor(const group_janitor&) = delete;
+  group_janitor& operator=(const group_janitor&) = delete;
+
+  ~group_janitor() {
+    const scheduler drops_the_notifications;
+    for (const auto& each : groups_) {
+      const auto group = each.lock();
+      while (group && group->awaits_leave()) group->leave(state::manual);
+    }
+  }
+
+  dispatch::group make_group() {
+    dispatch::group made;
+    groups_.emplace_back(&blockarc::detail::handle_access::state(made));
+    return made;
+  }
+
+ private:
+  using state = blockarc::detail::group_state;
+
+  std::vector<blockarc::weak<state>> groups_;
+};
 
 }  // namespace probes

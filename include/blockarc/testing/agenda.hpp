@@ -259,9 +259,9 @@ class agenda {
   std::size_t choose_by_rank(bool timer, bool main, std::size_t tasks, std::size_t turns) {
     field_.clear();
     std::size_t running = 0;
-    for (auto each = ready_.rbegin(); each != ready_.rend(); ++each) {
-      if (*each == paused_) running = field_.size();
-      field_.push_back(&(*each)->waiter);
+    for (std::size_t index = ready_.size(); index-- != 0;) {
+      if (ready_[index] == paused_) running = field_.size();
+      field_.push_back(&ready_[index]->waiter);
     }
     if (timer) field_.push_back(&timers_);
     if (main) field_.push_back(&main_queue_);

@@ -44,10 +44,10 @@ inline std::string describe_leaks(std::uint64_t first_serial) {
 /// A singleton that is made on first use, or a static that each run overwrites, is no leak. So a
 /// run that leaves objects is repeated, and leaks only if that leaves more.
 template <class Run>
-run_outcome run_watching_leaks(Run run) {
+run_outcome run_watching_leaks(const trial& current, Run run) {
   const std::uint64_t first_run = objects_begun();
   run_outcome outcome = run();
-  const std::size_t left = outcome.failed ? 0 : count_objects(first_run);
+  const std::size_t left = outcome.failed || current.cut_short ? 0 : count_objects(first_run);
   if (left == 0) return outcome;
   const std::uint64_t second_run = objects_begun();
   outcome = run();
@@ -58,7 +58,7 @@ run_outcome run_watching_leaks(Run run) {
 #else
 
 template <class Run>
-run_outcome run_watching_leaks(Run run) {
+run_outcome run_watching_leaks(const trial& /*current*/, Run run) {
   return run();
 }
 
@@ -74,7 +74,7 @@ inline testing::exploration hunt(test_ref test, std::uint64_t count, std::uint64
   const watchdog guard{current};
   std::uint64_t seed = 0;
   const auto run = [&] {
-    return detail::run_watching_leaks([&] { return run_once(test, current, seed); });
+    return detail::run_watching_leaks(current, [&] { return run_once(test, current, seed); });
   };
   testing::exploration result;
   result.hunted = true;

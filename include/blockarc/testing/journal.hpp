@@ -61,7 +61,7 @@ class journal {
 
   struct event {
     nanos elapsed;
-    std::uint64_t task;  // Tasks are numbered from 1, as they start.
+    std::uint64_t task;  // Tasks are numbered from 1, as they are submitted.
     const char* action;
     std::string subject;
     site submitted;

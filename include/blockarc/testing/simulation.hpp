@@ -17,6 +17,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -60,6 +61,7 @@ class simulation final : public witness {
     if (!failed && hunting() && !agenda_.has_tasks() && trial_->finding.empty()) {
       trial_->finding = groups_.stuck_notification(clock_.first_timer() != end_of_time);
     }
+    if (hunting() && groups_.has_notifications()) trial_->cut_short = true;
     if (!failed && fiber::available) drive(simulation_phase::finishing, wait_purpose::idleness);
     for (simulated_wait* each : agenda_.waits()) {
       if (BLOCKARC_DETAIL_EXCEPTIONS && each->may_throw) each->verdict = wait_verdict::unwound;
@@ -67,7 +69,6 @@ class simulation final : public witness {
     drive(simulation_phase::dropping, wait_purpose::all_done);
     runtime_.diverted.set(nullptr);
     leave_to_pool();
-    stacks_.close();
     if (forget_locks != nullptr) forget_locks();
     this_thread().simulated = nullptr;
     this_thread().on_monitor = nullptr;
@@ -241,7 +242,8 @@ class simulation final : public witness {
   }
 
   static void serve() noexcept {
-    for (simulation& owner = current();;) {
+    for (;;) {
+      simulation& owner = current();  // The stack may have served an earlier seed.
       step next = owner.handed_over_;
       for (; next.wait == nullptr; next = owner.next_step()) owner.perform(next);
       owner.stacks_.rest(*next.wait->owner);
@@ -370,7 +372,8 @@ class simulation final : public witness {
   choices choices_;
   virtual_clock clock_;
   agenda agenda_{choices_, clock_, hunting()};
-  stacks stacks_{serve};
+  std::optional<stacks> own_stacks_;
+  stacks& stacks_ = stacks::kept_in(trial_ != nullptr ? trial_->kept_stacks : own_stacks_, serve);
   monitors monitors_;
   step handed_over_;  // To the spare stack that is being switched to.
 

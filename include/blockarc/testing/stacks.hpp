@@ -5,6 +5,7 @@
 #include <blockarc/testing/task_state.hpp>
 
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -24,6 +25,18 @@ class stacks {
 
   /// `serve` is where each new stack begins. It calls rest() whenever it has nothing to do.
   explicit stacks(void (*serve)()) noexcept : serve_(serve) {}
+  stacks(const stacks&) = delete;
+  stacks& operator=(const stacks&) = delete;
+
+  /// Lets every stack end. All but the test's own are spare.
+  ~stacks() {
+    closing_ = true;
+    while (!spare_.empty()) switch_to_spare();
+  }
+
+  static stacks& kept_in(std::optional<stacks>& place, void (*serve)()) noexcept {
+    return place ? *place : place.emplace(serve);
+  }
 
   [[nodiscard]] stack& current() const noexcept { return *current_; }
 
@@ -49,12 +62,6 @@ class stacks {
     spare_.push_back(current_);
     switch_to(next);
     if (closing_) switch_to(own_, true);
-  }
-
-  /// Lets every stack end. All but the test's own are spare.
-  void close() noexcept {
-    closing_ = true;
-    while (!spare_.empty()) switch_to_spare();
   }
 
  private:

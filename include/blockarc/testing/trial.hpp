@@ -4,9 +4,11 @@
 
 #include <blockarc/testing/choices.hpp>
 #include <blockarc/testing/journal.hpp>
+#include <blockarc/testing/stacks.hpp>
 
 #include <atomic>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -31,6 +33,7 @@ struct trial {
     decisions.taken.clear();
     trace.clear();
     finding.clear();
+    cut_short = false;
     seed.store(chosen, std::memory_order_relaxed);
     time_limit.store(hunting ? 10'000 * millisecond : end_of_time, std::memory_order_relaxed);
     runs.fetch_add(1, std::memory_order_relaxed);
@@ -38,9 +41,11 @@ struct trial {
 
   const bool hunting;
   trial* const outer = std::exchange(this_thread().running_trial, this);
+  std::optional<stacks> kept_stacks;  // Making them would take most of a short seed's time.
   tape decisions;
   journal trace;
-  std::string finding;  // A fault that the scheduler saw as it died.
+  std::string finding;     // A fault that the scheduler saw as it died.
+  bool cut_short = false;  // A notify was left, which a timer might have released.
 
   // For the watchdog. They publish nothing.
   std::atomic<std::uint64_t> seed{0};

@@ -48,6 +48,11 @@ class witness : public simulator {
   std::vector<begun_task> begun_;  // Of the running stack, outermost first.
 
  private:
+  struct submission {
+    std::uint64_t number = 0;
+    site at;
+  };
+
   // A test may be making allocations fail. The note is then lost, and nothing else.
   template <class Note>
   void keeping(Note note) noexcept {
@@ -73,13 +78,15 @@ class witness : public simulator {
     return {nullptr, journal::the_test, {}};
   }
 
-  [[nodiscard]] site submission_of(const task* item) const noexcept {
-    const auto found = submissions_.find(item);
-    return found != submissions_.end() ? found->second : site{};
+  // One that came from another thread, or before the scheduler, is numbered now.
+  const submission& submission_of(const task* item) {
+    submission& known = submissions_[item];
+    if (known.number == 0) known.number = ++tasks_numbered_;
+    return known;
   }
 
   void note_submission(const task* item, site at) noexcept final {
-    keeping([&] { submissions_[item] = at; });
+    keeping([&] { submissions_[item] = {++tasks_numbered_, at}; });
   }
 
   void note_start(const task* item) noexcept final {
@@ -88,8 +95,9 @@ class witness : public simulator {
       const frame* inside = this_thread().innermost_frame;
       if (inside == nullptr) return;
       if (innermost().inside == inside) begun_.pop_back();
-      begun_.push_back({inside, ++tasks_begun_, submission_of(item)});
-      add({0, tasks_begun_, "starts on ", name(*inside->queue), begun_.back().submitted});
+      const auto [number, at] = submission_of(item);
+      begun_.push_back({inside, number, at});
+      add({0, number, "starts on ", name(*inside->queue), at});
     });
   }
 
@@ -103,13 +111,14 @@ class witness : public simulator {
   }
 
   void note_notification(const object& group, const task* item) noexcept final {
-    keeping(
-        [&] { groups_.await(static_cast<const group_state&>(group), item, submission_of(item)); });
+    keeping([&] {
+      groups_.await(static_cast<const group_state&>(group), item, submission_of(item).at);
+    });
   }
 
   const nanos start_;
-  std::map<const task*, site> submissions_;  // The latest for each address.
-  std::uint64_t tasks_begun_ = 0;
+  std::map<const task*, submission> submissions_;  // The latest for each address.
+  std::uint64_t tasks_numbered_ = 0;
 };
 
 }  // namespace detail

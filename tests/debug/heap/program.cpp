@@ -72,6 +72,11 @@ struct Child : arc::object {
   Action action;
 };
 
+/// Too large to be kept inside a std::function.
+auto large(const arc::id& held) {
+  return [held, padding = std::string()] {};
+}
+
 /// `plant` makes one cycle, which is found, is marked, and goes when the bus is emptied.
 void finds(const std::function<void(const arc::strong<Bus>&)>& plant, int line = __builtin_LINE()) {
   const auto bus = arc::make<Bus>();
@@ -96,7 +101,7 @@ void cycles_are_found() {
   });
   finds([](bus b) { b->linked = {nullptr, b, nullptr}; });
   finds([](bus b) { b->chunked.resize(500), b->chunked[300] = b; });
-  finds([](bus b) { b->function = [b] {}; });
+  finds([](bus b) { b->function = large(b); });
   finds([](bus b) { b->functions.emplace_back([b] {}); });
   finds([](bus b) { b->impl->action = [b] {}; });
   finds([](bus b) { b->impl->action = [b, self = b->impl.get()] {}; });
@@ -122,7 +127,7 @@ void cycles_are_found() {
 
 void a_dead_word_on_the_stack_hides_nothing() {
   const auto child = arc::make<Child>();
-  std::function<void()> moved = [child] {};
+  std::function<void()> moved = large(child);
   child->function = std::move(moved);
   expect_cycles(1);
   child->function = nullptr;
@@ -176,14 +181,14 @@ void back_pointers_to_a_variable_invent_nothing() {
   expect_cycles(0);
   global.reset();
 
-  child->function = [child] {};
+  child->function = large(child);
   const auto taken = std::move(child->function);
   expect_cycles(0);
 }
 
 void a_freed_block_is_not_inherited() {
   const auto child = arc::make<Child>();
-  child->function = [child] {};
+  child->function = large(child);
   child->function = nullptr;
   const auto next = std::make_unique<Registry>(Registry{child});
   expect_cycles(0);
