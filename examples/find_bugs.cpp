@@ -1,4 +1,4 @@
-// A search box with two bugs that ordinary tests miss: explore() finds the order in which it shows
+// A search box with two bugs that ordinary tests miss: hunt() finds the order in which it shows
 // stale results, and find_cycles() the reason why it is never freed. Then both are fixed.
 #ifndef BLOCKARC_DIAGNOSTICS
 #define BLOCKARC_DIAGNOSTICS 1  // A program of several files sets this for all of them.
@@ -52,16 +52,15 @@ arc::strong<SearchBox> make_search_box(bool fixed) {
 }
 
 bool shows_the_latest_results(bool fixed) {
-  const auto box = make_search_box(fixed);
-  const testing::exploration result = testing::explore(100, [&](testing::scheduler& scheduler) {
+  const testing::exploration result = testing::hunt(100, [&](testing::scheduler& scheduler) {
+    const auto box = make_search_box(fixed);
     box->field->on_change("ca");
     box->field->on_change("cat");
     scheduler.run_until_idle();
+    box->field->on_change = nullptr;  // Or hunt() would fail the first seed for the leak.
     return box->shown == "results for cat";
   });
   std::cout << "  order: " << result << '\n';
-  if (!result) std::cout << "         after typing \"cat\", it shows " << box->shown << '\n';
-  box->field->on_change = nullptr;
   return result.passed();
 }
 
