@@ -14,6 +14,8 @@ INDEX = ROOT / "docs" / "index.md"
 C_NAMES = "libdispatch's names"
 # Public only because the language, the standard library or another layer has to reach them.
 PROTOCOL = re.compile(r"\w+_type|\w+_|handle_tag|iterator|closure")
+# ctags takes `using base::base;` for a member.
+INHERITED_CONSTRUCTORS = re.compile(r"using (?:\w+::)*(\w+)::\1;")
 # Structs that libdispatch's pointer types name, and macros that the library only sets for itself.
 NOT_FOR_USERS = re.compile(r"dispatch_\w+_s|BLOCKARC_(?!VERSION_)\w+")
 
@@ -22,8 +24,8 @@ def declarations():
     """The C header is left out: tests/gcd holds it to the names of gcd.hpp."""
     output = subprocess.run(
         ["ctags-universal", "--options=NONE", "--quiet", "--output-format=json", "--fields=+a",
-         "--kinds-c++=+pN-n", "-I", "BLOCKARC_DIAGNOSE+,BLOCKARC_DETAIL_MISTAKE+", "-o", "-",
-         *sorted(LIBRARY.rglob("*.hpp"))],
+         "--language-force=c++", "--kinds-c++=+pN-n", "-o", "-",
+         "-I", "BLOCKARC_DIAGNOSE+,BLOCKARC_DETAIL_MISTAKE+", *sorted(LIBRARY.rglob("*.hpp"))],
         check=True, capture_output=True, text=True).stdout
     return [tag for tag in map(json.loads, output.splitlines()) if tag["_type"] == "tag"]
 
@@ -40,7 +42,7 @@ def public_names():
                 names.add(("Macros", name))
             elif pathlib.Path(tag["path"]).parent == LIBRARY / "gcd":
                 names.add((C_NAMES, name))
-        elif not scope.startswith("blockarc") or "::detail" in scope:
+        elif not scope.startswith("blockarc") or "::detail" in scope or tag["scopeKind"] == "function":
             continue
         elif scope.startswith("blockarc::gcd::names"):
             names.add((C_NAMES, name))
@@ -48,7 +50,7 @@ def public_names():
             names.add((scope, name))
         elif tag.get("access", "public") == "public" and not PROTOCOL.fullmatch(name):
             space, _, owner = scope.rpartition("::")
-            if name != owner:
+            if name != owner and not INHERITED_CONSTRUCTORS.search(tag["pattern"]):
                 members.add((space, owner, name))
     return names | {member for member in members if member[:2] in names}
 

@@ -15,75 +15,67 @@ namespace arc = blockarc;
 namespace dispatch = blockarc::dispatch;
 namespace testing = blockarc::testing;
 
-namespace {
-
-struct TextField : arc::object {
+struct SearchBox : arc::object {
+  SearchBox() {
+    on_change = [self = arc::strong{this}](const std::string& text) { self->search(text); };
+  }
+  void search(const std::string& text) {
+    const auto show = [self = arc::strong{this}, text] { self->shown = "results for " + text; };
+    dispatch::queue::global().async([show] { dispatch::queue::main().async(show); });
+  }
   arc::Block<void(const std::string&)> on_change;
+  std::string shown;
 };
 
-struct SearchBox : arc::object {
-  arc::strong<TextField> field = arc::make<TextField>();
+// Holds itself weakly, and drops an answer that a later search has made stale.
+struct FixedSearchBox : arc::object {
+  FixedSearchBox() { on_change = arc::weakify(this, &FixedSearchBox::search); }
+  void search(const std::string& text) {
+    const auto show = [self = arc::strong{this}, text, number = ++searches] {
+      if (number == self->searches) self->shown = "results for " + text;
+    };
+    dispatch::queue::global().async([show] { dispatch::queue::main().async(show); });
+  }
+  arc::Block<void(const std::string&)> on_change;
   std::string shown;
   int searches = 0;
 };
 
-// Looks the text up in the background. Nothing says that the answers come back in order.
-void search(const arc::strong<SearchBox>& box, const std::string& text, bool fixed) {
-  const int number = ++box->searches;
-  dispatch::queue::global().async([=] {
-    const std::string results = "results for " + text;
-    dispatch::queue::main().async([=] {
-      if (fixed && number != box->searches) return;
-      box->shown = results;
-    });
-  });
-}
-
-arc::strong<SearchBox> make_search_box(bool fixed) {
-  auto box = arc::make<SearchBox>();
-  if (fixed) {
-    box->field->on_change = [watched = arc::weak<SearchBox>(box)](const std::string& text) {
-      if (const auto alive = watched.lock()) search(alive, text, true);
-    };
-  } else {
-    box->field->on_change = [box](const std::string& text) { search(box, text, false); };
-  }
-  return box;
-}
-
-bool shows_the_latest_results(bool fixed) {
-  const testing::exploration result = testing::hunt(100, [&](testing::scheduler& scheduler) {
-    const auto box = make_search_box(fixed);
-    box->field->on_change("ca");
-    box->field->on_change("cat");
+template <class Box>
+bool shows_the_latest_results() {
+  const auto test = [](testing::scheduler& scheduler) {
+    const auto box = arc::make<Box>();
+    box->on_change("ca");
+    box->on_change("cat");
     scheduler.run_until_idle();
-    box->field->on_change = nullptr;  // Or hunt() would fail the first seed for the leak.
+    box->on_change = nullptr;  // Or hunt() would fail the first seed for the leak.
     return box->shown == "results for cat";
-  });
-  std::cout << "  order: " << result << '\n';
+  };
+  const testing::exploration result = testing::hunt(100, test);
+  std::cout << result << '\n';
   return result.passed();
 }
 
-bool is_freed(bool fixed) {
-  const arc::weak<SearchBox> watched = make_search_box(fixed);
+template <class Box>
+bool is_freed() {
+  const arc::weak<Box> watched = arc::make<Box>();
   const auto cycles = arc::debug::find_cycles();
-  for (const auto& cycle : cycles) std::cout << "  leak:  " << cycle << '\n';
-  if (cycles.empty()) std::cout << "  leak:  none\n";
+  std::cout << cycles;
+  if (cycles.empty()) std::cout << "no cycles\n";
   // Clearing any one edge of a cycle frees all of it.
-  if (const auto leaked = watched.lock()) leaked->field->on_change = nullptr;
+  if (const auto leaked = watched.lock()) leaked->on_change = nullptr;
   return cycles.empty();
 }
 
-int count_bugs(const char* title, bool fixed) {
-  std::cout << title << '\n';
-  const int ordering = shows_the_latest_results(fixed) ? 0 : 1;
-  return ordering + (is_freed(fixed) ? 0 : 1);
+template <class Box>
+int count_bugs(const char* title) {
+  std::cout << "== " << title << '\n';
+  const int ordering = shows_the_latest_results<Box>() ? 0 : 1;
+  return ordering + (is_freed<Box>() ? 0 : 1);
 }
 
-}  // namespace
-
 int main() {
-  const int before = count_bugs("as first written", false);
-  const int after = count_bugs("fixed", true);
+  const int before = count_bugs<SearchBox>("as first written");
+  const int after = count_bugs<FixedSearchBox>("fixed");
   return before == 2 && after == 0 ? 0 : 1;
 }
