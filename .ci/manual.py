@@ -21,7 +21,7 @@ NOT_FOR_USERS = re.compile(r"dispatch_\w+_s|BLOCKARC_(?!VERSION_)\w+")
 
 
 def declarations():
-    """The C header is left out: tests/gcd holds it to the names of gcd.hpp."""
+    """libdispatch's names are read from gcd.hpp, and not from the C header."""
     output = subprocess.run(
         ["ctags-universal", "--options=NONE", "--quiet", "--output-format=json", "--fields=+a",
          "--language-force=c++", "--kinds-c++=+pN-n", "-o", "-",
@@ -42,7 +42,7 @@ def public_names():
                 names.add(("Macros", name))
             elif pathlib.Path(tag["path"]).parent == LIBRARY / "gcd":
                 names.add((C_NAMES, name))
-        elif not scope.startswith("blockarc") or "::detail" in scope or tag["scopeKind"] == "function":
+        elif not re.match("blockarc(?!::detail)", scope) or tag["scopeKind"] == "function":
             continue
         elif scope.startswith("blockarc::gcd::names"):
             names.add((C_NAMES, name))
@@ -98,7 +98,8 @@ def anchors_of(page):
 
 def links_resolve():
     for page in [ROOT / "README.md", *sorted(INDEX.parent.glob("*.md"))]:
-        for link in re.findall(r"\]\((?!https?:)([^)]*)\)", re.sub(r"`[^`\n]*`", "", prose_of(page))):
+        text = re.sub(r"`[^`\n]*`", "", prose_of(page))
+        for link in re.findall(r"\]\((?!https?:)([^)]*)\)", text):
             file, _, anchor = link.partition("#")
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors_of(target)):
