@@ -133,7 +133,7 @@ template <class V>
                                 : nullptr);
 }
 
-/// Returns whether there was a value.
+/// Releases the object's value for `key`, and returns whether there was one.
 template <class V>
 bool remove_associated(const detail::any_owner& owner, const association_key<V>& key) noexcept {
   return owner && detail::take_attached(owner.get(), detail::number_of(key));

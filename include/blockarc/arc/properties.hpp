@@ -40,7 +40,7 @@ class atomic_strong {
     return *this;
   }
 
-  /// Converting to strong<T> does the same.
+  /// An owner of the current value. Converting to strong<T> also gives one.
   [[nodiscard]] strong<T> load() const noexcept {
     detail::allow_switch("before an atomic_strong load");
     const detail::spin_guard guard{lock_};
@@ -72,7 +72,7 @@ class atomic_strong {
     return false;
   }
 
-  /// The same: it never fails spuriously.
+  /// Another name for compare_exchange_strong(): it never fails spuriously.
   bool compare_exchange_weak(strong<T>& expected, strong<T> desired) noexcept {
     return compare_exchange_strong(expected, std::move(desired));
   }

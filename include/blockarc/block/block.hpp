@@ -85,7 +85,7 @@ class Block<R(Args...)> {
 
   [[nodiscard]] Block copy() const { return *this; }
 
-  /// A null block reports `global`: it has no allocation and no count.
+  /// Where the closure is. A null block reports `global`: it has no allocation and no count.
   [[nodiscard]] blockarc::storage storage() const noexcept {
     return word_.null() ? blockarc::storage::global : word_.where();
   }

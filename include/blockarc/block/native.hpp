@@ -88,7 +88,7 @@ template <class Signature, class F>
   }
 }
 
-/// The same, for a callable that has just one signature.
+/// to_native() that deduces the signature, for a callable that has just one.
 template <int&... ExplicitArgumentBarrier, class F>
 [[nodiscard]] native_block<detail::signature_t<F>> to_native(F&& f) {
   return blockarc::to_native<detail::signature_t<F>>(std::forward<F>(f));

@@ -113,13 +113,13 @@ class weak_key_map {
     return detail::unbox<V>(all != nullptr && key ? all->get(key) : nullptr);
   }
 
-  /// Returns whether there was a value.
+  /// Removes the value, and returns whether there was one.
   bool erase(const strong<const K>& key) noexcept {
     state* all = state_.get();
     return all != nullptr && key && all->erase(key);
   }
 
-  /// Takes linear time.
+  /// Counts the live keys, in linear time.
   [[nodiscard]] std::size_t size() const noexcept {
     state* all = state_.get();
     return all != nullptr ? typename state::locked(*all).count_live() : 0;

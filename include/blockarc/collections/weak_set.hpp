@@ -20,8 +20,8 @@ class weak_set {
 
   constexpr weak_set() noexcept = default;
 
-  /// False if the object is there already, or is null or dying. Throws what forming a weak
-  /// reference to it throws, and then changes nothing.
+  /// Adds the object at the end. False if it is there already, or is null or dying. Throws what
+  /// forming a weak reference to it throws, and then changes nothing.
   bool insert(const strong<T>& member) {
     if (!member) return false;
     auto fresh = make<typename entries::item>(member, detail::by_identity::hash_of(member));
@@ -32,7 +32,7 @@ class weak_set {
     return true;
   }
 
-  /// Returns whether it was there.
+  /// Removes the object, and returns whether it was there.
   bool erase(const strong<const T>& member) noexcept {
     entries* state = state_.get();
     if (state == nullptr || !member) return false;
@@ -48,7 +48,7 @@ class weak_set {
            locked(*state).find(detail::by_identity::hash_of(member)) != nullptr;
   }
 
-  /// Takes linear time.
+  /// Counts the live members, in linear time.
   [[nodiscard]] std::size_t size() const noexcept {
     entries* state = state_.get();
     return state != nullptr ? locked(*state).count_live() : 0;

@@ -91,7 +91,7 @@ class weak_value_map {
     return found;
   }
 
-  /// Returns whether there was an entry.
+  /// Removes the entry, and returns whether there was one.
   bool erase(const K& key) {
     state* entries = state_.get();
     return entries != nullptr &&
@@ -101,7 +101,7 @@ class weak_value_map {
            });
   }
 
-  /// Takes linear time.
+  /// Counts the live objects, in linear time.
   [[nodiscard]] std::size_t size() const noexcept {
     state* entries = state_.get();
     return entries != nullptr ? typename state::locked(*entries).count_live() : 0;

@@ -25,7 +25,7 @@ namespace dispatch {
   return detail::reading_of<std::chrono::steady_clock>();
 }
 
-/// The same for `system_clock`.
+/// `system_clock::now()`; or the virtual time, on the thread of a testing::scheduler.
 [[nodiscard]] inline std::chrono::system_clock::time_point wall_now() noexcept {
   return detail::reading_of<std::chrono::system_clock>();
 }

@@ -23,6 +23,7 @@ class [[nodiscard]] group_token {
   }
   ~group_token() { reset(); }
 
+  /// Leaves the group now, unless the token is empty.
   void reset() noexcept {
     if (group_ != nullptr) std::exchange(group_, nullptr)->leave();
   }
@@ -64,13 +65,14 @@ class group {
     }
   }
 
+  /// Adds one to the count, for work that is not a task. Each call needs a leave().
   void enter(detail::site at = detail::site::current()) const {
     state_->check_usable();
     detail::note_entry(*state_, at);
     state_->enter(detail::group_state::manual);
   }
 
-  /// Throws usage_error if there is no enter() to match.
+  /// Takes back one enter(). Throws usage_error if there is none to match.
   void leave() const {
     state_->check_usable();
     if (!state_->leave(detail::group_state::manual)) {
@@ -78,6 +80,7 @@ class group {
     }
   }
 
+  /// enter(), with a guard that leaves. Capture it in the callback that ends the work.
   group_token token(detail::site at = detail::site::current()) const {
     state_->check_usable();
     detail::note_entry(*state_, at);

@@ -49,7 +49,7 @@ class add_source : public source {
   explicit add_source(const queue& target)
       : source(make<detail::merge_state>(detail::handle_access::state(target))) {}
 
-  /// Zero is no event.
+  /// Adds `value` to what the handler gets next. Zero is no event.
   void merge(std::uint64_t value) const {
     state<detail::merge_state>().merge(
         [value](std::uint64_t sum) { return sum + value < sum ? UINT64_MAX : sum + value; });
@@ -62,7 +62,7 @@ class or_source : public source {
   explicit or_source(const queue& target)
       : source(make<detail::merge_state>(detail::handle_access::state(target))) {}
 
-  /// Zero is no event.
+  /// Sets these bits in what the handler gets next. Zero is no event.
   void merge(std::uint64_t value) const {
     state<detail::merge_state>().merge([value](std::uint64_t mask) { return mask | value; });
   }

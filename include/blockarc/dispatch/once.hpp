@@ -14,7 +14,8 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace dispatch {
 
-/// Constant-initialised and trivially destructible, so a static one works at any time.
+/// Remembers whether once() has run. Constant-initialised and trivially destructible, so a static
+/// one works at any time.
 class once_flag {
  public:
   constexpr once_flag() noexcept = default;

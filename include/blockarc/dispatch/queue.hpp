@@ -72,7 +72,7 @@ struct submitted_item {
 
 namespace dispatch {
 
-/// Higher goes first, and none starves.
+/// Chooses a global queue. Tasks of a higher priority start first, but none waits for ever.
 enum class priority : unsigned char { high, normal, low, background };
 
 /// Starts tasks in the order of their submission, on a shared pool of threads. A cheap, counted
@@ -86,7 +86,8 @@ class queue {
  public:
   using handle_tag = detail::handle_access;
 
-  /// Runs one task at a time. Its tasks count as tasks of `target`.
+  /// Runs one task at a time. Its tasks run as tasks of `target`, which so gives them a priority.
+  /// The label is copied, and names the queue in errors and traces.
   [[nodiscard]] static queue serial(std::string_view label = {},
                                     const queue& target = global(priority::normal)) {
     return {detail::queue_role::serial, label, target};
@@ -113,6 +114,7 @@ class queue {
   /// The serial queue that the main thread serves, in run_main() or drain_main().
   [[nodiscard]] static queue main() { return queue(*detail::ensure_runtime().main_frame.queue); }
 
+  /// The shared queue of that priority. It runs tasks side by side, and has no barriers.
   [[nodiscard]] static queue global(priority level = priority::normal) {
     const auto index = static_cast<unsigned>(level);
     if (index >= detail::priority_count) detail::refuse({"there is no such priority"});
@@ -132,7 +134,7 @@ class queue {
 
   [[nodiscard]] const std::string& label() const noexcept { return state_->label(); }
 
-  /// Submits `f` and returns. What escapes it goes to the exception handler.
+  /// Submits `f` and returns. What it throws goes to the handler of set_exception_handler().
   template <detail::task_body F>
   void async(F&& f, detail::site at = detail::site::current()) const {
     push(std::forward<F>(f), false, at);
@@ -152,7 +154,7 @@ class queue {
     return result;
   }
 
-  /// The future of a cancelled item becomes ready when the queue reaches it.
+  /// Submits a work item. If it is cancelled, the future is ready only when the queue reaches it.
   template <detail::is_work_item Item>
   [[nodiscard]] std::future<void> submit(const Item& item,
                                          detail::site at = detail::site::current()) const {
@@ -172,13 +174,14 @@ class queue {
     return detail::sync(*state_, false, std::forward<F>(f));
   }
 
-  /// On a concurrent queue, runs `f` alone: after all earlier work and before all later work. On
-  /// other queues, plain async() and sync().
+  /// On a concurrent or limited queue, runs `f` alone: after all earlier work and before all later
+  /// work. On other queues, a global one included, it is plain async().
   template <detail::task_body F>
   void barrier_async(F&& f, detail::site at = detail::site::current()) const {
     push(std::forward<F>(f), true, at);
   }
 
+  /// sync() in which `f` runs alone, as in barrier_async().
   template <detail::sync_body F>
   std::invoke_result_t<F> barrier_sync(F&& f) const {
     detail::check_not_null(f);
@@ -214,14 +217,15 @@ class queue {
   }
 
 #ifdef __cpp_lib_jthread
-  /// The same, but early if stop is requested. The `co_await` gives false if it has been.
+  /// `co_await q.after(when, stop)` resumes the coroutine on `q` at `when`, and gives true; or as
+  /// soon as stop is requested, and gives false.
   template <detail::moment When, class Awaitable = detail::stoppable_delay>
   [[nodiscard]] Awaitable after(const When& when, std::stop_token stop) const {
     return {*this, detail::to_deadline(when), std::move(stop)};
   }
 #endif
 
-  /// Counted: nothing more starts until each has had its resume(). Running work goes on. Throws
+  /// No further task starts until each suspend() has had its resume(). Running work goes on. Throws
   /// usage_error for a main or global queue, as does an unbalanced resume().
   void suspend() const { state_->suspend(); }
   void resume() const { state_->resume(); }
@@ -244,7 +248,7 @@ class queue {
     set_associated(&detail::specific_values::of(*state_), key, std::move(value));
   }
 
-  /// The same for a key that is any address, as in C. A null value removes the key.
+  /// Attaches a pointer under any non-null address, as in C. A null value removes the key.
   void set_specific(const void* key, void* value) const {
     detail::set_specific_at(*state_, key,
                             value != nullptr ? make<detail::specific_pointer>(value) : nullptr);

@@ -42,8 +42,9 @@ class [[nodiscard]] semaphore_permit {
   strong<detail::semaphore_state> source_;
 };
 
-/// Sleeping waiters wake oldest first. A counted handle that is never null; all members are
-/// thread-safe. It may be dropped at any count.
+/// A count that threads wait on, which starts at 0 by default. Sleeping waiters wake oldest first.
+/// A counted handle that is never null; all members are thread-safe. It may be dropped at any
+/// count.
 class semaphore {
  public:
   using handle_tag = detail::handle_access;
@@ -54,7 +55,8 @@ class semaphore {
   template <std::integral Count>
   explicit semaphore(Count count) : state_(make<detail::semaphore_state>(checked(count))) {}
 
-  /// Takes one from the count, waiting until there is one. The others return whether they did.
+  /// Takes one from the count, waiting until there is one. try_wait() and the timed forms return
+  /// whether they took one.
   void wait() const { state_->wait({}); }
   [[nodiscard]] bool try_wait() const noexcept { return state_->try_wait(); }
 

@@ -44,7 +44,8 @@ struct options {
   detail::thread_count max_threads = 0;
 };
 
-/// Throws usage_error once the pool has started a worker. Under a testing::scheduler, does nothing.
+/// Sets the size of the pool. Call it before submitting any work: it throws usage_error once the
+/// pool has started a worker. Under a testing::scheduler, does nothing.
 inline void configure(const options& chosen) {
   if (detail::is_simulated()) return;
   detail::runtime& shared = detail::ensure_runtime();
@@ -59,8 +60,9 @@ inline void configure(const options& chosen) {
 /// Gets what escaped an asynchronous task, and the label of its queue. It must not throw.
 using exception_handler = Block<void(std::exception_ptr, std::string_view)>;
 
-/// The handler runs on the task's queue, which then goes on. Null restores the default, which
-/// prints both and terminates. Returns the handler that was set before.
+/// Sets what happens when a task throws, and returns the former handler. The handler runs on the
+/// task's queue, which then goes on. Null restores the default, which prints the label and the
+/// exception's message, and terminates.
 inline exception_handler set_exception_handler(exception_handler handler) {
   return detail::ensure_runtime().exception_handler.exchange(std::move(handler));
 }

@@ -11,8 +11,9 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace dispatch {
 
-/// A source starts inactive. Its event handler runs on its queue and never overlaps itself; events
-/// that arrive meanwhile, or while there is no handler, are merged.
+/// Calls a handler on a queue when events happen, from activate() on. The handler never overlaps
+/// itself; events that arrive meanwhile, or while there is no handler, are merged into its next
+/// call.
 ///
 /// A counted handle that is never null; all members are thread-safe. Dropping the last one cancels
 /// the source, so a handler that captures its own source keeps it going until cancel().
@@ -20,7 +21,8 @@ class source {
  public:
   using handle_tag = detail::handle_access;
 
-  /// What the argument means depends on the kind of source. A handler may leave it out.
+  /// Sets or replaces the event handler; null removes it. What its argument means depends on the
+  /// kind of source, and it may leave that out.
   void on_event(Block<void(std::uint64_t)> handler,
                 detail::site at = detail::site::current()) const {
     state().set_event_handler(std::move(handler), true, at);
@@ -33,17 +35,19 @@ class source {
                               at);
   }
 
-  /// Runs on the queue exactly once, after the last event. Both handlers are then released.
+  /// Sets the cancel handler. It runs on the queue exactly once, when the source has been cancelled
+  /// and the last event handler has returned. Both handlers are then released.
   void on_cancel(Block<void()> handler) const { state().set_cancel_handler(std::move(handler)); }
 
   /// Starts delivery. Later calls do nothing.
   void activate() const { state().activate(); }
 
-  /// Counted; a running handler goes on. An unbalanced resume() throws usage_error.
+  /// Holds events back until each suspend() has had its resume(). A running handler goes on. An
+  /// unbalanced resume() throws usage_error.
   void suspend() const { state().suspend(); }
   void resume() const { state().resume(); }
 
-  /// Ends the events, in any state: it overrides suspension and inactivity.
+  /// Ends the events, even if the source is suspended or inactive. Does not wait for a handler.
   void cancel() const noexcept { state().cancel(); }
   [[nodiscard]] bool is_cancelled() const { return state().is_cancelled(); }
 

@@ -73,7 +73,7 @@ template <class V>
       [&](const detail::specific_values& values) { return get_associated(&values, key); });
 }
 
-/// The same for a key that is any address, as in C. Null if there is no value.
+/// The pointer that was set under an address, as in C, found in the same places; or null.
 [[nodiscard]] inline void* get_specific(const void* key) {
   return detail::find_specific([&](const detail::specific_values& values) {
     return detail::specific_pointer::in(values, key);

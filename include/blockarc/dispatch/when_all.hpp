@@ -84,8 +84,8 @@ task<std::tuple<detail::tuple_slot_t<T>...>> when_all(task<T>... tasks) {
   co_return std::tuple<detail::tuple_slot_t<T>...>{detail::take_result(tasks)...};
 }
 
-/// The same with a vector of the results, in which references are std::reference_wrappers. For
-/// task<void> there is no result.
+/// when_all() for a vector of tasks. It gives a vector of their results, in which references are
+/// std::reference_wrappers. For task<void> there is no result.
 template <class T>
 task<detail::vector_result_t<T>> when_all(std::vector<task<T>> tasks) {
   const auto for_each = [&](auto visit) {

@@ -50,8 +50,8 @@ void notify(group_state& group, const Queue& handle, F&& f, site at) {
 
 namespace dispatch {
 
-/// Goes wherever a task does, once: a second submission is a usage_error. A counted handle that is
-/// never null; all members are thread-safe.
+/// A task that can be cancelled and waited for. Pass it wherever a task goes, once: a second
+/// submission is a usage_error. A counted handle that is never null; all members are thread-safe.
 class work_item {
  public:
   using handle_tag = detail::handle_access;

@@ -86,7 +86,7 @@ inline std::intptr_t dispatch_block_wait(dispatch_block_t block, dispatch_time_t
   return detail::required_work(block, __func__).wait(detail::decode_timeout(timeout)) ? 0 : -1;
 }
 
-/// Submits `notification` at that same point.
+/// Submits `notification` once the block's first run has ended, or been skipped.
 template <detail::task_body F>
 void dispatch_block_notify(dispatch_block_t block, dispatch_queue_t queue, F&& notification) {
   detail::notify_on(*detail::required_work(block, __func__).first_run,

@@ -109,7 +109,7 @@ void dispatch_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block) 
 
 }  // namespace names
 
-/// As for a queue.
+/// The same object. The caller keeps its reference.
 [[nodiscard]] inline dispatch::group to_handle(names::dispatch_group_t group) {
   return detail::handle_access::wrap<dispatch::group>(detail::required(group, __func__).state);
 }

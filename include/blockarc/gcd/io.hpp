@@ -35,7 +35,8 @@ inline void dispatch_read(dispatch_fd_t descriptor, std::size_t length, dispatch
                         detail::required(queue, __func__).state, std::move(handler));
 }
 
-/// Likewise. The handler gets what could not be written, or NULL.
+/// Writes `data`. The handler is submitted as dispatch_read's is, and gets what could not be
+/// written, or NULL.
 inline void dispatch_write(dispatch_fd_t descriptor, dispatch_data_t data, dispatch_queue_t queue,
                            detail::c_block<void(dispatch_data_t, int)> handler) {
   detail::require_callable(handler, __func__);

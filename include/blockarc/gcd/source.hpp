@@ -147,7 +147,8 @@ inline std::intptr_t dispatch_testcancel(dispatch_source_t source) {
 
 }  // namespace names
 
-/// As for a queue. From then on, dropping the last reference or handle counts as cancelling.
+/// The same source. The caller keeps its reference. From then on, dropping the last reference or
+/// handle counts as cancelling.
 [[nodiscard]] inline dispatch::source to_handle(names::dispatch_source_t source) {
   detail::required(source, __func__).mark_shared();
   return detail::handle_access::wrap<dispatch::source>(source->owner());

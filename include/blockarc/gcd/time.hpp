@@ -84,7 +84,7 @@ inline dispatch_time_t dispatch_time(dispatch_time_t when, std::int64_t delta) {
   return detail::encode_time(base.clock, base.at, delta);
 }
 
-/// The same on the wall clock. NULL is now.
+/// `delta` nanoseconds after `when`, on the wall clock. NULL is now.
 inline dispatch_time_t dispatch_walltime(const ::timespec* when, std::int64_t delta) {
   if (when == nullptr) return dispatch_time(DISPATCH_WALLTIME_NOW, delta);
   return detail::encode_time(detail::clock_kind::wall, detail::nanos_since_epoch(*when), delta);

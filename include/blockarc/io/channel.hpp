@@ -23,8 +23,9 @@ concept cleanup_body = keepable_as<F, void, std::error_code> || task_body<F>;
 
 namespace io {
 
-/// A counted handle that is never null; all members are thread-safe. Dropping the last one closes
-/// the channel, and pending operations go on.
+/// Reads and writes a descriptor in the background, and reports to handlers on queues. A counted
+/// handle that is never null; all members are thread-safe. Dropping the last one closes the
+/// channel, and pending operations go on.
 ///
 /// An operation calls its handler one or more times, the last with `done`. Reads are carried out
 /// and reported in the order of their submission, one call at a time, and so are writes. Every
@@ -44,8 +45,8 @@ class channel {
     return create(detail::channel_kind::stream, descriptor);
   }
 
-  /// The same with offsets, which count from the start of the file. If the descriptor cannot seek,
-  /// operations fail with ESPIPE.
+  /// Like stream(), but takes offsets, which count from the start of the file. If the descriptor
+  /// cannot seek, operations fail with ESPIPE.
   [[nodiscard]] static channel random(int descriptor) {
     return create(detail::channel_kind::random, descriptor);
   }
@@ -74,7 +75,8 @@ class channel {
     state().read_some(limit.at_most(), detail::handle_access::state(target), std::move(on_read));
   }
 
-  /// Each call of the handler gets the bytes not yet written. Never raises SIGPIPE.
+  /// Writes `bytes`, keeping them for as long as that takes. Each call of the handler gets those
+  /// not yet written. Never raises SIGPIPE.
   void write(data bytes, const dispatch::queue& target, handler on_written) const {
     submit_write(std::nullopt, std::move(bytes), target, std::move(on_written));
   }
@@ -155,7 +157,7 @@ class channel {
     on_cleanup(dispatch::queue::global(), std::forward<F>(f), at);
   }
 
-  /// -1 if it is unusable, and from the cleanup on.
+  /// The channel's descriptor; -1 if it is unusable, and from the cleanup on.
   [[nodiscard]] int descriptor() const { return state().descriptor(); }
 
   bool operator==(const channel& other) const noexcept = default;

@@ -140,7 +140,8 @@ class read_source : public dispatch::source {
       : source(make<detail::readable_state>(detail::handle_access::state(target), descriptor)) {}
 };
 
-/// The same for writing: an estimate of the room, at least 1, or 0 once the reader has gone.
+/// The handler gets an estimate of the room to write: at least 1, or 0 once the reader has gone. It
+/// is called again for as long as there is room. The descriptor is treated as by read_source.
 class write_source : public dispatch::source {
  public:
   write_source(const dispatch::queue& target, int descriptor)

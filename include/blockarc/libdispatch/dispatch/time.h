@@ -27,7 +27,7 @@ static const dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER - 1;
 /// `delta` nanoseconds after `when`, on the same clock. Overflow gives DISPATCH_TIME_FOREVER.
 BLOCKARC_DISPATCH_API dispatch_time_t dispatch_time(dispatch_time_t when, int64_t delta);
 
-/// The same on the wall clock. NULL is now.
+/// `delta` nanoseconds after `when`, on the wall clock. NULL is now.
 BLOCKARC_DISPATCH_API dispatch_time_t dispatch_walltime(const struct timespec* when, int64_t delta);
 
 #endif
