@@ -121,6 +121,7 @@ struct thread_state {
   // arc/lifetime.hpp
   unsigned destruction_depth = 0;
   std::uintptr_t destruction_start = 0;  // The place in the stack where measuring began.
+  enum class stack_kind : unsigned char { unasked, outer, inner } destruction_stack = {};
   object* first_queued = nullptr;
   plain_vector<object*> queued;
   object* buried = nullptr;
