@@ -31,7 +31,7 @@ using detail::dispatch_semaphore_s;
 using dispatch_semaphore_t = dispatch_semaphore_s*;
 }  // namespace names
 
-/// As for a queue.
+/// The same object. The caller keeps its reference.
 [[nodiscard]] inline dispatch::semaphore to_handle(names::dispatch_semaphore_t semaphore) {
   return detail::handle_access::wrap<dispatch::semaphore>(
       detail::required(semaphore, __func__).state);
