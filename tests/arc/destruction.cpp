@@ -1,7 +1,11 @@
+#include <cstring>
 #include <memory>
 #include <set>
+#include <span>
+#include <string_view>
 
 #if defined(__GLIBC__)
+#include <sys/mman.h>
 #include <ucontext.h>
 #endif
 
@@ -65,12 +69,15 @@ TEST_CASE("a list of a million nodes is freed on a small stack") {
 
 // A sanitizer would have to be told of each switch.
 #if defined(__GLIBC__) && !BLOCKARC_DETAIL_SANITIZED
-TEST_CASE("a list of a million nodes is freed on a stack that the system does not know") {
+constexpr std::size_t kibibyte = 1024;
+
+/// Drops a list in a fiber whose stack is the upper half of `memory`, and checks the lower half.
+void drop_in_fiber(std::span<char> memory, int length) {
   static arc::id head;
   int deaths = 0;
-  for (int i = 0; i < 1'000'000; ++i) head = arc::make<link>(deaths, std::move(head));
-  constexpr std::size_t size = std::size_t{48} * 1024;
-  std::vector<char> memory(2 * size, 'u');
+  for (int i = 0; i < length; ++i) head = arc::make<link>(deaths, std::move(head));
+  const std::size_t size = memory.size() / 2;
+  std::memset(memory.data(), 'u', size);
   ucontext_t caller{};
   ucontext_t fiber{};
   getcontext(&fiber);
@@ -79,9 +86,57 @@ TEST_CASE("a list of a million nodes is freed on a stack that the system does no
   fiber.uc_link = &caller;
   makecontext(&fiber, [] { head = nullptr; }, 0);
   swapcontext(&caller, &fiber);
-  CHECK(deaths == 1'000'000);
-  CHECK(std::string(memory.data(), size) == std::string(size, 'u'));
+  CHECK(deaths == length);
+  CHECK(std::string_view(memory.data(), size).find_first_not_of('u') == std::string_view::npos);
 }
+
+TEST_CASE("a list of a million nodes is freed on a stack that the system does not know") {
+  std::vector<char> memory(96 * kibibyte);
+  drop_in_fiber(memory, 1'000'000);
+}
+
+#ifdef __OPTIMIZE__
+TEST_CASE("a list of small frames is freed in a fiber of 16 KiB") {
+  std::vector<char> memory(32 * kibibyte);
+  drop_in_fiber(memory, 10'000);
+}
+#endif
+
+#if BLOCKARC_DETAIL_FINDS_INNER_STACKS
+TEST_CASE("a long list is freed in a fiber whose stack is a local array") {
+  const auto drop = [] {
+    char memory[96 * kibibyte];
+    drop_in_fiber(memory, 10'000);
+  };
+  drop();
+  on_new_thread(drop);
+}
+
+TEST_CASE("a waiting fiber in a local array, guarded or not, takes no room from its thread") {
+  constexpr std::size_t page = 4 * kibibyte;
+  alignas(page) char memory[2 * page];
+  ucontext_t fiber{};
+  getcontext(&fiber);
+  fiber.uc_stack.ss_sp = &memory[page];
+  fiber.uc_stack.ss_size = page;
+  makecontext(&fiber, [] {}, 0);
+  for (const int guard : {PROT_NONE, PROT_READ | PROT_WRITE}) {
+    REQUIRE(mprotect(memory, page, guard) == 0);
+    int deaths = 0;
+    int queued = 0;
+    arc::id head;
+    for (int i = 0; i < 500; ++i) {
+      head = dying([&, i, next = std::move(head)](arc::object&) mutable {
+        next = nullptr;
+        if (deaths++ != i) ++queued;
+      });
+    }
+    head = nullptr;
+    CHECK(deaths == 500);
+    CHECK(queued == 0);
+  }
+}
+#endif
 #endif
 
 TEST_CASE("destructors with large frames fit a small stack") {

@@ -8,6 +8,7 @@
 #include <blockarc/arc/disposer.hpp>
 #include <blockarc/arc/object.hpp>
 #include <blockarc/detail/cache.hpp>
+#include <blockarc/detail/inner_stack.hpp>
 #include <blockarc/detail/stack_room.hpp>
 
 #include <cstddef>
@@ -26,6 +27,9 @@ namespace detail {
 
 /// Destructors nest this deep before the stack is measured.
 inline constexpr unsigned unmeasured_depth = 8;
+/// From this depth on, a stack of unknown size has a smaller budget, which suits one of 16 KiB.
+inline constexpr unsigned chain_depth = 64;
+inline constexpr std::uintptr_t chain_budget = std::uintptr_t{10} << 10;
 
 /// Makes a `T`, which derives from object, with a count of 1. `fill` constructs it in place.
 template <class T, class Fill>
@@ -156,10 +160,21 @@ BLOCKARC_COLD inline void finish_queued(thread_state& thread) noexcept {
 }
 
 BLOCKARC_NOINLINE inline bool stack_is_low(thread_state& thread) noexcept {
+  using kind = thread_state::stack_kind;
   const std::uintptr_t position = stack_position();
-  if (thread.destruction_depth == unmeasured_depth) thread.destruction_start = position;
-  return thread.destruction_start - position > unquestioned_stack &&
-         is_out_of_room(running_stack(thread), thread.destruction_start, position);
+  if (thread.destruction_depth == unmeasured_depth) {
+    thread.destruction_start = position;
+    thread.destruction_stack = kind::unasked;
+  }
+  const std::uintptr_t start = thread.destruction_start;
+  if (start - position <= unquestioned_stack) return false;
+  const stack_extent stack = running_stack(thread);
+  if (thread.destruction_stack == kind::unasked) {
+    thread.destruction_stack = is_on_inner_stack(stack, position) ? kind::inner : kind::outer;
+  }
+  return is_out_of_room(thread.destruction_stack == kind::inner ? stack_extent{} : stack, start,
+                        position,
+                        thread.destruction_depth < chain_depth ? stack_budget : chain_budget);
 }
 
 BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {

@@ -40,14 +40,15 @@ constexpr std::align_val_t alignment_of(size_class extended) noexcept {
   return std::align_val_t{plain_alignment << (extended - uncached_class)};
 }
 
+BLOCKARC_COLD inline bool is_in_valgrind() noexcept {
+  const char* preloaded = std::getenv("LD_PRELOAD");  // NOLINT(concurrency-mt-unsafe)
+  return preloaded != nullptr && std::strstr(preloaded, "vgpreload") != nullptr;
+}
+
 BLOCKARC_COLD inline bool caches_allowed() noexcept {
-  if (BLOCKARC_DETAIL_SANITIZED != 0) return false;
-  // NOLINTBEGIN(concurrency-mt-unsafe)
-  const char* preloaded = std::getenv("LD_PRELOAD");
-  const char* refused = std::getenv("BLOCKARC_NO_CACHE");
-  // NOLINTEND(concurrency-mt-unsafe)
-  const bool in_valgrind = preloaded != nullptr && std::strstr(preloaded, "vgpreload") != nullptr;
-  return !in_valgrind && (refused == nullptr || *refused == '\0' || *refused == '0');
+  if (BLOCKARC_DETAIL_SANITIZED != 0 || is_in_valgrind()) return false;
+  const char* refused = std::getenv("BLOCKARC_NO_CACHE");  // NOLINT(concurrency-mt-unsafe)
+  return refused == nullptr || *refused == '\0' || *refused == '0';
 }
 
 inline void* take_cached(thread_state& thread, size_class kind) noexcept {

@@ -97,11 +97,12 @@ inline stack_extent running_stack([[maybe_unused]] thread_state& thread) noexcep
 #endif
 }
 
-/// Whether a recursion that began at `start` must stop at `position`.
-constexpr bool is_out_of_room(stack_extent stack, std::uintptr_t start,
-                              std::uintptr_t position) noexcept {
+/// Whether a recursion that began at `start` must stop at `position`. Outside `stack`, it may use
+/// `budget`.
+constexpr bool is_out_of_room(stack_extent stack, std::uintptr_t start, std::uintptr_t position,
+                              std::uintptr_t budget = stack_budget) noexcept {
   const std::uintptr_t depth = stack.top - position;
-  if (depth >= stack.size) return start - position > stack_budget;
+  if (depth >= stack.size) return start - position > budget;
   const std::uintptr_t reserve = stack.size / 2 < stack_reserve ? stack.size / 2 : stack_reserve;
   return stack.size - depth < reserve || (position < start && start - position > stack_ceiling);
 }
