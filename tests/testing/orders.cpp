@@ -237,6 +237,7 @@ TEST_CASE("a tangle of waits finishes and replays under every seed" * doctest::s
     work.all.wait();
   };
   orders seen;
+  blockarc::detail::stack_keeper for_speed;
   for (std::uint64_t seed = 0; seed < 20; ++seed) {
     CAPTURE(seed);
     const std::string log = log_of(seed, scenario);

@@ -42,12 +42,14 @@ std::string log_of(std::uint64_t seed, Scenario scenario) {
 template <class Scenario>
 orders orders_of(Scenario scenario, std::uint64_t seeds = 150) {
   orders seen;
+  blockarc::detail::stack_keeper for_speed;
   for (std::uint64_t seed = 0; seed < seeds; ++seed) seen.insert(log_of(seed, scenario));
   return seen;
 }
 
 template <class Test>
 void for_each_seed(Test test, std::uint64_t seeds = 15) {
+  blockarc::detail::stack_keeper for_speed;
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     CAPTURE(seed);
     scheduler clock{seed};

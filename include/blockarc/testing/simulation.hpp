@@ -373,7 +373,7 @@ class simulation final : public witness {
   virtual_clock clock_;
   agenda agenda_{choices_, clock_, hunting()};
   std::optional<stacks> own_stacks_;
-  stacks& stacks_ = stacks::kept_in(trial_ != nullptr ? trial_->kept_stacks : own_stacks_, serve);
+  stacks& stacks_ = stack_keeper::stacks_or(own_stacks_, serve);
   monitors monitors_;
   step handed_over_;  // To the spare stack that is being switched to.
 

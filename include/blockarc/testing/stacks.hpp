@@ -34,10 +34,6 @@ class stacks {
     while (!spare_.empty()) switch_to_spare();
   }
 
-  static stacks& kept_in(std::optional<stacks>& place, void (*serve)()) noexcept {
-    return place ? *place : place.emplace(serve);
-  }
-
   [[nodiscard]] stack& current() const noexcept { return *current_; }
 
   void switch_to(stack& next, bool last = false) noexcept {
@@ -71,6 +67,33 @@ class stacks {
   std::vector<std::unique_ptr<stack>> made_;
   std::vector<stack*> spare_;
   bool closing_ = false;
+};
+
+/// While it lives, this thread's schedulers hand their stacks on. Making them would take most of a
+/// short seed's time, above all under ThreadSanitizer.
+class stack_keeper {
+ public:
+  stack_keeper() noexcept = default;
+  stack_keeper(const stack_keeper&) = delete;
+  stack_keeper& operator=(const stack_keeper&) = delete;
+  ~stack_keeper() { innermost() = outer_; }
+
+  /// Those that are being kept, or else new ones in `own`.
+  static stacks& stacks_or(std::optional<stacks>& own, void (*serve)()) noexcept {
+    stack_keeper* const keeper = innermost();
+    std::optional<stacks>& place = keeper != nullptr ? keeper->kept_ : own;
+    return place ? *place : place.emplace(serve);
+  }
+
+ private:
+  // A module that has a copy of its own only makes more stacks.
+  static stack_keeper*& innermost() noexcept {
+    static constinit thread_local stack_keeper* keeper = nullptr;
+    return keeper;
+  }
+
+  stack_keeper* const outer_ = std::exchange(innermost(), this);
+  std::optional<stacks> kept_;
 };
 
 }  // namespace detail

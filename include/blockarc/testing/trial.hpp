@@ -8,7 +8,6 @@
 
 #include <atomic>
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <utility>
 
@@ -41,7 +40,7 @@ struct trial {
 
   const bool hunting;
   trial* const outer = std::exchange(this_thread().running_trial, this);
-  std::optional<stacks> kept_stacks;  // Making them would take most of a short seed's time.
+  stack_keeper kept_stacks;
   tape decisions;
   journal trace;
   std::string finding;     // A fault that the scheduler saw as it died.
