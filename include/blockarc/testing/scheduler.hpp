@@ -123,6 +123,7 @@ class scheduler {
   }
 
   /// How much real time this seed of explore() or hunt() may take before the process is aborted.
+  /// Waiting for a processor does not count.
   /// Default: 10 s under hunt(), and no limit under explore().
   template <class Rep, class Period>
   void set_time_limit(std::chrono::duration<Rep, Period> span) {

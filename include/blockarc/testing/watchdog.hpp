@@ -4,6 +4,7 @@
 #include <blockarc/detail/crashes.hpp>
 #include <blockarc/detail/fork.hpp>
 #include <blockarc/detail/parker.hpp>
+#include <blockarc/testing/stopwatch.hpp>
 #include <blockarc/testing/trial.hpp>
 
 #include <atomic>
@@ -76,22 +77,29 @@ class watchdog {
     write_advice(trial_);
   }
 
-  // Time is counted in ticks that came about when they should, so that a stop in a debugger adds
-  // nothing.
+  // Only ticks that came about when they should are counted, so that a pause of the process adds
+  // nothing. The notice goes by those, and the limit by the part of them that the seed used.
   void watch() noexcept {
     std::uint64_t run = 0;
     std::uint64_t steps = 0;
+    nanos passed = 0;
     nanos spent = 0;
+    nanos last_step = 0;
     for (nanos began = clock_now(); !stop_.park({began + tick}); began = clock_now()) {
+      const nanos charged = stopwatch_.charge(tick);
       const std::uint64_t run_now = trial_.runs.load(std::memory_order_relaxed);
       const std::uint64_t steps_now = trial_.steps.load(std::memory_order_relaxed);
-      const bool stepping = std::exchange(steps, steps_now) != steps_now;
+      const bool stepped = std::exchange(steps, steps_now) != steps_now;
       if (std::exchange(run, run_now) != run_now) {
-        spent = 0;
+        passed = spent = last_step = 0;
       } else if (clock_now() - began < 5 * tick) {
-        spent += tick;
-        const bool expired = spent >= trial_.time_limit.load(std::memory_order_relaxed);
-        if (expired || spent == patience) report_delay(spent, stepping);
+        passed += tick;
+        spent += charged;
+        if (stepped) last_step = spent;
+        const bool stepping = last_step >= spent / 2;
+        const nanos limit = trial_.time_limit.load(std::memory_order_relaxed);
+        const bool expired = spent >= limit && !is_being_debugged();
+        if (expired || passed == patience) report_delay(expired ? limit : passed, stepping);
         if (expired) give_up();
       }
     }
@@ -105,6 +113,7 @@ class watchdog {
 
   const trial& trial_;
   const crash_notice crashes_;
+  stopwatch stopwatch_;
   fork_stamp stamp_;
   parker stop_;
   std::unique_ptr<std::thread> thread_;
