@@ -190,8 +190,10 @@ class graph_builder {
 
   void place_outside(std::uintptr_t handle, std::size_t target, std::vector<edge>& inferred) {
     const std::size_t block = seen_.heap.find(handle);
-    if (block != no_node && heap_->owner_of(block) != no_node) {
-      inferred.push_back({heap_->owner_of(block), target, true});
+    const std::size_t owner =
+        block != no_node ? heap_->owner_of(block, seen_.objects[target].serial) : no_node;
+    if (owner != no_node) {
+      inferred.push_back({owner, target, true});
     } else if (wanted_ != inquiry::holders) {
       return;
     } else if (seen_.map.is_local(handle)) {
@@ -292,7 +294,9 @@ class graph_builder {
   ownership_graph graph_;
 };
 
-inline ownership_graph current_graph(inquiry wanted) { return graph_builder{wanted}.build(); }
+BLOCKARC_NOINLINE inline ownership_graph current_graph(inquiry wanted) {
+  return graph_builder{wanted}.build();
+}
 
 }  // namespace detail
 }  // namespace BLOCKARC_ABI

@@ -21,7 +21,9 @@ inline constexpr std::size_t no_node = ~std::size_t{0};
 
 enum class link_kind : unsigned char {
   possible,
-  doubtful,  // A std::shared_ptr or a std::weak_ptr, which look alike.
+  doubtful,    // A std::shared_ptr or a std::weak_ptr, which look alike.
+  chained,     // From the first word of a block to another of its size, as in a hash table.
+  structural,  // To a node or a chunk of a standard container, by the look of both ends.
   certain,
 };
 
@@ -119,8 +121,34 @@ class heap_scanner {
     // libstdc++ leaves the pointer in a std::function that is moved from, but not its two
     // functions.
     const bool is_function = map_.is_static(word(2)) && map_.is_static(word(3));
-    add(block, is_vector || is_function ? link_kind::certain : link_kind::possible);
-    return is_vector ? 3 : 1;
+    if (is_vector || is_function) {
+      add(block, link_kind::certain);
+      return is_vector ? 3 : 1;
+    }
+    // A hash table has its first node, its size and its load factor, and a deque a chunk's bounds.
+    const bool is_container = has_load_factor(word(2)) || word(1) == target.end();
+    add(block, is_container ? link_kind::structural : kind_by_node(at, target));
+    return 1;
+  }
+
+  static bool has_load_factor(std::uintptr_t word) noexcept {
+    float factor = 0;
+    std::memcpy(&factor, &word, sizeof factor);
+    return factor >= 0.25F && factor <= 4 && (word & 0xffff) == 0;
+  }
+
+  /// A node of a list or a tree points back to where it hangs.
+  [[nodiscard]] link_kind kind_by_node(std::uintptr_t at, extent target) const noexcept {
+    const std::size_t source = view_.find(at);
+    const extent from = source != no_node ? view_.blocks[source].memory : extent{};
+    const bool alike = from.size == target.size;
+    for (std::size_t index = 1; index <= 2 && (index + 1) * word_size <= target.size; ++index) {
+      const std::uintptr_t back = read_word(target.start + index * word_size);
+      if (back == at || back == at - word_size || (alike && back == from.start)) {
+        return link_kind::structural;
+      }
+    }
+    return alike && at == from.start ? link_kind::chained : link_kind::possible;
   }
 
   /// The control block, if the two words are a standard shared or weak pointer. It has a vtable

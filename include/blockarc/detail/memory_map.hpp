@@ -40,6 +40,16 @@ read_word(std::uintptr_t address) noexcept {
   return *pointer_at<const volatile std::uintptr_t>(address);
 }
 
+/// Clears what earlier calls have left below the caller's frame, where the next would expose it.
+#if defined(__GNUC__)
+__attribute__((no_sanitize("address", "thread"), noinline))
+#endif
+inline void
+wipe_dead_frames() noexcept {
+  [[maybe_unused]] volatile std::uintptr_t words[1024];
+  for (volatile std::uintptr_t& each : words) each = 0;
+}
+
 struct extent {
   std::uintptr_t start = 0;
   std::size_t size = 0;
