@@ -307,7 +307,7 @@ TEST_CASE("a seed that does not end is named") {
   };
   const job hidden_wait = [] {
     const std::atomic<bool> never{false};
-    while (!never) std::this_thread::yield();
+    while (!never) never.wait(false);
   };
   const job spin = [] {
     for (;;) testing::yield();
@@ -317,6 +317,42 @@ TEST_CASE("a seed that does not end is named") {
   if (one_stack) return;
   CHECK_ABORTS_WITH("seed 2 has not ended after 200 ms of real time: its tasks keep running",
                     static_cast<void>(testing::hunt(9, stalling(spin))));
+}
+
+#ifdef __linux__
+TEST_CASE("a seed is charged for processor time, and not for the wait for it") {
+  blockarc::detail::stopwatch watch;
+  const blockarc::detail::nanos hour = std::chrono::nanoseconds(1h).count();
+  // This thread can run, and has had next to none of the hour that is said to have passed.
+  CHECK(watch.charge(hour) < hour / 60);
+}
+#endif
+
+TEST_CASE("a result binds to its first four members") {
+  const auto result = testing::hunt(3, [] { return false; }, 7);
+  const auto& [runs, seed, reason, error] = result;
+  CHECK((runs == 1 && seed == 7U && &reason == &result.reason && error == nullptr));
+  auto [count, none, text, thrown] = testing::exploration{2, {}, "text", nullptr};
+  static_assert(std::is_same_v<decltype(text), std::string>);
+  CHECK((++count == 3 && !none && text == "text" && thrown == nullptr));
+}
+
+TEST_CASE("members that note their caller can be called through plain pointers") {
+  void (dispatch::group::* const enter)() const = &dispatch::group::enter;
+  dispatch::group_token (dispatch::group::* const token)() const = &dispatch::group::token;
+  void (dispatch::source::* const on_event)(blockarc::Block<void(std::uint64_t)>) const =
+      &dispatch::source::on_event;
+  scheduler clock;
+  const dispatch::group group;
+  (group.*enter)();
+  dispatch::group_token entry = (group.*token)();
+  group.leave();
+  CHECK_FALSE(group.wait_for(0s));
+  const dispatch::timer_source timer{queue::global()};
+  (timer.*on_event)([&](std::uint64_t) { entry.reset(); });
+  timer.set(1s);
+  timer.activate();
+  CHECK(group.wait_for(2s));
 }
 
 }  // namespace hunt_test

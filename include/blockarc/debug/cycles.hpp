@@ -9,6 +9,8 @@
 #include <memory>
 #include <ostream>
 #include <string>
+#include <tuple>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -31,6 +33,16 @@ struct object_info {
   std::size_t size = 0;           ///< In bytes.
   const void* address = nullptr;  ///< What bridge() gives for it. It may have died since.
   bool inferred = false;          ///< Whether track_heap.hpp inferred that it owns the next.
+
+  /// A structured binding names the first four members.
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() noexcept {
+    return std::get<Index>(std::tie(type, location, size, address));
+  }
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() const noexcept {
+    return std::get<Index>(std::tie(type, location, size, address));
+  }
 };
 
 /// Objects that keep each other alive. It owns none of them, and stays valid when they die.
@@ -87,7 +99,10 @@ inline std::ostream& operator<<(std::ostream& stream, const std::vector<cycle>& 
 /// The strong cycles among live objects, whether or not the program can still reach them. Every
 /// reference that is part of a cycle is in some entry; a loop that only combines pieces of those
 /// listed is left out. Calls the visit_references() of each object that has one.
-[[nodiscard]] inline std::vector<cycle> find_cycles() { return detail::cycles_since(0); }
+[[nodiscard]] inline std::vector<cycle> find_cycles() {
+  detail::wipe_dead_frames();
+  return detail::cycles_since(0);
+}
 
 }  // namespace debug
 
@@ -127,6 +142,7 @@ namespace debug {
 /// Writes the live objects and who owns whom for Graphviz, with the cycles in red and inferred
 /// edges dashed.
 inline void write_dot(std::ostream& stream) {
+  detail::wipe_dead_frames();
   const detail::loop_search search{detail::current_graph(detail::inquiry::edges)};
   const detail::ownership_graph& graph = search.graph();
   std::vector<std::string> attributes;
@@ -155,3 +171,11 @@ inline void write_dot(std::ostream& stream) {
 }  // namespace debug
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc
+
+template <>
+struct std::tuple_size<blockarc::debug::object_info> : std::integral_constant<std::size_t, 4> {};
+
+template <std::size_t Index>
+struct std::tuple_element<Index, blockarc::debug::object_info>
+    : std::remove_reference<decltype(std::declval<blockarc::debug::object_info&>().get<Index>())> {
+};

@@ -9,6 +9,7 @@
 #include <ostream>
 #include <string>
 #include <tuple>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -26,6 +27,16 @@ struct object_group {
   unsigned line = 0;
   /// From leaks(), a few holders of those that are in no cycle: `a static variable -> Cache`.
   std::vector<std::string> held_by{};
+
+  /// A structured binding names the first six members.
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() noexcept {
+    return std::get<Index>(std::tie(type, count, size, location, file, line));
+  }
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() const noexcept {
+    return std::get<Index>(std::tie(type, count, size, location, file, line));
+  }
 
   /// Leaves `held_by` aside.
   bool operator==(const object_group& other) const noexcept {
@@ -107,6 +118,7 @@ inline std::vector<debug::object_group> census_since(std::uint64_t serial) {
 /// The heap is read only if there is something to explain.
 inline std::vector<debug::object_group> leaks_since(std::uint64_t serial) {
   if (census_since(serial).empty()) return {};
+  wipe_dead_frames();
   const holder_search search{current_graph(inquiry::holders)};
   return groups_in(search.graph(), serial, search.by_label(serial));
 }
@@ -134,3 +146,11 @@ class leak_scope {
 }  // namespace debug
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc
+
+template <>
+struct std::tuple_size<blockarc::debug::object_group> : std::integral_constant<std::size_t, 6> {};
+
+template <std::size_t Index>
+struct std::tuple_element<Index, blockarc::debug::object_group>
+    : std::remove_reference<decltype(std::declval<blockarc::debug::object_group&>().get<Index>())> {
+};

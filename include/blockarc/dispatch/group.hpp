@@ -72,6 +72,16 @@ class group {
     state_->enter(detail::group_state::manual);
   }
 
+  /// For pointers to members. A call prefers the forms that note its line.
+  template <class = void>
+  void enter() const {
+    enter(detail::site{});
+  }
+  template <class = void>
+  group_token token() const {
+    return token(detail::site{});
+  }
+
   /// Takes back one enter(). Throws usage_error if there is none to match.
   void leave() const {
     state_->check_usable();

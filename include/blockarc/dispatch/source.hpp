@@ -28,6 +28,12 @@ class source {
     state().set_event_handler(std::move(handler), true, at);
   }
 
+  /// For a pointer to the member. A call prefers the form that notes its line.
+  template <class = void>
+  void on_event(Block<void(std::uint64_t)> handler) const {
+    on_event(std::move(handler), detail::site{});
+  }
+
   template <detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
   void on_event(F&& handler, detail::site at = detail::site::current()) const {

@@ -14,6 +14,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 
@@ -34,6 +35,16 @@ struct [[nodiscard]] exploration {
 
   [[nodiscard]] bool passed() const noexcept { return !failing_seed; }
   explicit operator bool() const noexcept { return passed(); }
+
+  /// A structured binding names the first four members.
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() noexcept {
+    return std::get<Index>(std::tie(runs, failing_seed, reason, error));
+  }
+  template <std::size_t Index>
+  [[nodiscard]] auto& get() const noexcept {
+    return std::get<Index>(std::tie(runs, failing_seed, reason, error));
+  }
 
   /// The seed, the reason, and how to replay it: one line, or for hunt() several, which close with
   /// the end of the trace.
@@ -212,3 +223,11 @@ exploration replay(std::uint64_t seed, F&& test) {
 }  // namespace testing
 }  // namespace BLOCKARC_ABI
 }  // namespace blockarc
+
+template <>
+struct std::tuple_size<blockarc::testing::exploration> : std::integral_constant<std::size_t, 4> {};
+
+template <std::size_t Index>
+struct std::tuple_element<Index, blockarc::testing::exploration>
+    : std::remove_reference<
+          decltype(std::declval<blockarc::testing::exploration&>().get<Index>())> {};

@@ -120,7 +120,7 @@ class open_groups {
       text += &each == known.places.data() ? ", and was entered " : " and ";
       if (each.times != 1) text += std::to_string(each.times) + " times ";
       if (each.at.file == nullptr) {
-        text += "through a C name";
+        text += "through a C name or a pointer";
       } else {
         text += (each.exact ? "at " : "by the task from ") + to_text(each.at);
       }

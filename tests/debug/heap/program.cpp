@@ -114,6 +114,8 @@ void cycles_are_found() {
   boxed->emplace_back(boxed);
   const debug::cycle found = debug::find_cycles().at(0);
   expect(found.size() == 1 && found.objects()[0].inferred);
+  const auto [type, location, size, address] = found.objects()[0];
+  expect(type == found.objects()[0].type && location.empty() && size != 0 && address != nullptr);
   std::ostringstream picture;
   debug::write_dot(picture);
   expect(picture.str().find("style=dashed") != std::string::npos);
@@ -131,6 +133,19 @@ void a_dead_word_on_the_stack_hides_nothing() {
   child->function = std::move(moved);
   expect_cycles(1);
   child->function = nullptr;
+
+  const auto bus = arc::make<Bus>();
+  for (int key = 0; key < 5; ++key) {
+    bus->table[key].emplace_back([bus] {});
+    bus->hashed[key] = [bus] {};
+    bus->linked.emplace_back(Action([bus] {}));
+  }
+  const auto in_tree = std::next(bus->table.begin(), 4);
+  const auto in_chain = std::next(bus->hashed.begin(), 2);
+  const auto in_list = std::next(bus->linked.begin(), 2);
+  expect_cycles(15);
+  expect(in_tree->first == 4 && in_chain->second && *in_list);
+  *bus = {};
 }
 
 void a_hook_is_not_an_inference() {
@@ -165,6 +180,25 @@ void back_pointers_to_a_variable_invent_nothing() {
   const auto child = arc::make<Child>();
   older->member = child;
   child->back = older.get();
+  expect_cycles(0);
+
+  const auto parent = std::make_unique<Registry>(Registry{child});
+  child->back = parent.get();
+  expect_cycles(0);
+  child->action = [raw = parent.get()] {};
+  expect_cycles(0);
+
+  const auto family = std::make_unique<std::vector<arc::id>>(1U, child);
+  child->back = family.get();
+  expect_cycles(0);
+
+  const auto listener = std::make_unique<Action>([child] {});
+  child->back = listener.get();
+  expect_cycles(0);
+
+  const auto observers = arc::make<std::vector<const Registry*>>();
+  const auto observer = std::make_unique<Registry>(Registry{observers});
+  observers->push_back(observer.get());
   expect_cycles(0);
 
   const auto younger = std::make_shared<Registry>(Registry{child});
@@ -216,6 +250,8 @@ void a_leak_is_traced_through_containers() {
   const debug::leak_scope scope;
   arc::cast<Bus>(everything[0])->linked.emplace_back(arc::make<int>());
   expect(scope.leaks().at(0).held_by == std::vector<std::string>{"a static variable -> Bus"});
+  const auto [type, count, size, location, file, line] = scope.leaks().at(0);
+  expect(type == "int" && count == 1 && size != 0 && location.empty() && file.empty() && line == 0);
   everything.clear();
 }
 
