@@ -64,14 +64,6 @@ class address_table {
     }
   }
 
-  /// Files an entry under another key, which is absent. Never allocates.
-  void rekey(Entry& entry, std::uintptr_t key) noexcept {
-    Entry moved = entry;
-    moved.key = key;
-    vacate(entry);
-    probe(key) = moved;
-  }
-
   template <class Visit>
   void for_each(Visit visit) const {
     for (std::size_t index = 0; index < capacity_; ++index) {
