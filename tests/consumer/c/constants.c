@@ -10,6 +10,10 @@ static const dispatch_data_t empty = dispatch_data_empty;
 static const dispatch_source_type_t timer = DISPATCH_SOURCE_TYPE_TIMER;
 static const dispatch_time_t times[] = {DISPATCH_TIME_NOW, DISPATCH_WALLTIME_NOW};
 
+// The macros that a program's own declarations are written with.
+DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(free);
+OS_OBJECT_OBJC_RUNTIME_VISIBLE OS_WARN_RESULT_NEEDS_RELEASE dispatch_queue_t make_queue(void);
+
 static dispatch_semaphore_t fired;
 
 static void signal_fired(void* context) { dispatch_semaphore_signal(context); }

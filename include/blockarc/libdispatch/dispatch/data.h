@@ -12,12 +12,14 @@ DISPATCH_EXPORT struct dispatch_data_s _dispatch_data_empty;
 
 // The constants are blocks whatever their declared type. They cannot be called.
 #ifdef __BLOCKS__
-DISPATCH_EXPORT const dispatch_block_t _dispatch_data_destructor_free;
-DISPATCH_EXPORT const dispatch_block_t _dispatch_data_destructor_munmap;
+#define BLOCKARC_DISPATCH_DESTRUCTOR dispatch_block_t
 #else
-DISPATCH_EXPORT const dispatch_function_t _dispatch_data_destructor_free;
-DISPATCH_EXPORT const dispatch_function_t _dispatch_data_destructor_munmap;
+#define BLOCKARC_DISPATCH_DESTRUCTOR dispatch_function_t
 #endif
+#define DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(name) \
+  DISPATCH_EXPORT const BLOCKARC_DISPATCH_DESTRUCTOR _dispatch_data_destructor_##name
+DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(free);
+DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(munmap);
 #define DISPATCH_DATA_DESTRUCTOR_DEFAULT NULL
 #define DISPATCH_DATA_DESTRUCTOR_FREE (_dispatch_data_destructor_free)
 #if BLOCKARC_DISPATCH_POSIX

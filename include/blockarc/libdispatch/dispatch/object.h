@@ -50,7 +50,7 @@ BLOCKARC_DISPATCH_API void dispatch_release(dispatch_object_t object);
 BLOCKARC_DISPATCH_API void* dispatch_get_context(dispatch_object_t object);
 BLOCKARC_DISPATCH_API void dispatch_set_context(dispatch_object_t object, void* context);
 
-/// `finalizer` runs on the object's target once the object has gone, unless its context is NULL.
+/// Once the object has gone, its target runs `finalizer` with the context, unless that is NULL.
 BLOCKARC_DISPATCH_API void dispatch_set_finalizer_f(dispatch_object_t object,
                                                     dispatch_function_t finalizer);
 

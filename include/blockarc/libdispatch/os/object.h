@@ -14,7 +14,9 @@
 #define OS_OBJECT_CONSUMED
 #define OS_OBJECT_DECL_CLASS(name) typedef struct name##_s* name##_t
 #define OS_OBJECT_GLOBAL_OBJECT(type, object) ((type) & (object))
+#define OS_OBJECT_OBJC_RUNTIME_VISIBLE
 #define OS_OBJECT_RETURNS_RETAINED
+#define OS_WARN_RESULT_NEEDS_RELEASE
 
 #ifdef __APPLE__
 #include <os/base.h>
