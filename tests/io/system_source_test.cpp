@@ -85,6 +85,34 @@ TEST_CASE("a signal arrives although every thread of the program blocks it") {
   CHECK(::waitpid(child, &status, 0) == child);
   CHECK(status == 0);
 }
+
+TEST_CASE("a signal that the program blocks stays pending once its source is cancelled") {
+  const pid_t child = ::fork();
+  if (child == 0) {
+    ::alarm(20);
+    sigset_t blocked;
+    sigemptyset(&blocked);
+    sigaddset(&blocked, SIGUSR1);
+    ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
+    std::signal(SIGUSR1, SIG_DFL);
+    ::kill(::getpid(), SIGUSR1);
+    // Each source gets the signal that was sent as the one before ended.
+    for (int round = 0; round < 100; ++round) {
+      const io::signal_source source{dispatch::queue::main(), SIGUSR1};
+      source.on_event([&] { source.cancel(); });
+      source.on_cancel([] {
+        ::kill(::getpid(), SIGUSR1);
+        dispatch::stop_main();
+      });
+      source.activate();
+      dispatch::run_main();
+    }
+    ::_exit(0);
+  }
+  int status = -1;
+  CHECK(::waitpid(child, &status, 0) == child);
+  CHECK(status == 0);
+}
 #endif
 
 TEST_CASE("a signal that cannot be caught is refused") {

@@ -28,6 +28,17 @@ class signal_state final : public watching_source {
   }
 
  protected:
+  // The event thread takes the signal only while the handler is the library's.
+  void start() override {
+    watching_source::start();
+    loop.accept_signal(number_);
+  }
+
+  void stop() noexcept override {
+    loop.decline_signal(number_);
+    watching_source::stop();
+  }
+
   int joining() noexcept override {
     doorbell& bell = this_io_runtime().signal_bell;
     if (const int error = bell.open()) return error;
@@ -47,17 +58,12 @@ class signal_state final : public watching_source {
       --caught.sources;
       return errno;
     }
-    loop.accept_signal(number_, true);
     return 0;
   }
 
   void left(watch* /*others*/) noexcept override {
     caught_signal& caught = shared();
-    if (caught.sources == 1) {
-      loop.accept_signal(number_, false);
-      ::sigaction(number_, &caught.earlier, nullptr);
-    }
-    --caught.sources;
+    if (--caught.sources == 0) ::sigaction(number_, &caught.earlier, nullptr);
   }
 
   void distribute(watch* /*all*/) noexcept override { this_io_runtime().signal_bell.silence(); }

@@ -79,12 +79,27 @@ class event_loop final : idle_poller {
     hook(watches_.first_on(descriptor));
   }
 
-  /// For the hooks: whether the thread takes this signal, which it does only while a source wants
-  /// it. Workers come and go, so there may be no other thread that does not block it.
-  void accept_signal(int number, bool accepted) noexcept {
-    accepted ? sigdelset(&signal_mask_, number) : sigaddset(&signal_mask_, number);
-    mask_changed_ = true;
-    watches_.back_end->interrupt();
+  /// The thread takes the signal until each such call has had its decline_signal(). There may be no
+  /// other thread that does not block it.
+  void accept_signal(int number) noexcept {
+    const std::lock_guard guard{lock_};
+    if (signal_users_[number]++ != 0) return;
+    sigdelset(&signal_mask_, number);
+    announce_mask();
+  }
+
+  /// The last call waits for the thread to block the signal, so that it does not go on to take one
+  /// that the program keeps pending. Not for ever: the main waker may be waiting for the caller.
+  void decline_signal(int number) noexcept {
+    std::unique_lock lock{lock_};
+    if (--signal_users_[number] != 0) return;
+    sigaddset(&signal_mask_, number);
+    announce_mask();
+    for (const deadline give_up = deadline::in(1000 * millisecond);
+         mask_changed_ && !give_up.passed(); lock.lock()) {
+      lock.unlock();
+      nap();
+    }
   }
 
   /// After a handler of a pipe or a socket. Workers whose tries keep succeeding are never idle, so
@@ -159,6 +174,11 @@ class event_loop final : idle_poller {
     return {};
   }
 
+  void announce_mask() noexcept {
+    mask_changed_ = true;
+    watches_.back_end->interrupt();
+  }
+
   bool take_ready(claimed_watches& claimed) noexcept {
     pollfd space[poller::batch];
     const auto reports = watches_.back_end->take(space, 0);
@@ -219,6 +239,7 @@ class event_loop final : idle_poller {
   bool thread_waiting_ = false;  // For the descriptors.
   nanos lease_ends_ = 0;
   nanos no_lease_until_ = 0;
+  unsigned signal_users_[NSIG] = {};
   sigset_t signal_mask_;
   bool mask_changed_ = false;
 };
