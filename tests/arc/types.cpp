@@ -67,6 +67,7 @@ struct early {
   static char add(const std::shared_ptr<plain>&) { return 'h'; }
   static std::string pass(late* raw, arc::strong<late>&& owner) {
     const bool same = arc::unsafe_unretained<late>(owner) == raw;
+    // NOLINTNEXTLINE(performance-move-const-arg): an rvalue must be taken too.
     return {add(raw), add(owner), add(std::move(owner)), same ? '=' : '!'};
   }
 };

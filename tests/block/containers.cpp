@@ -167,7 +167,7 @@ TEST_CASE("strong pointers and blocks keep their identity as elements and keys")
     block_of[p] = [key] { return key; };
     const dice same = random.fork();
     operate(model, same, key, [](int fresh) { return fresh; });
-    operate(owners, same, key, [&](int) { return p; });
+    operate(owners, same, key, [&](int) -> const auto& { return p; });
     operate(blocks, same, key, [&](int) { return block_of[p]; });
   }
   REQUIRE(owners.size() == model.size());

@@ -66,11 +66,11 @@ TEST_CASE("a signal that the main thread blocks for sigwait is taken by no worke
 TEST_CASE("workers that start while the main thread is in sigwait still block its signal") {
   with_pool({.width = 2}, [] {
     block(SIGTERM);
-    std::thread server([main = pthread_self()] {
+    std::thread server([] {
       eventually(
           [] { return arc::detail::status_of(getpid()) == arc::detail::thread_status::blocked; });
       on_many_workers([] { CHECK(is_blocked(SIGTERM)); });
-      pthread_kill(main, SIGTERM);
+      kill(getpid(), SIGTERM);
     });
     const sigset_t wanted = only(SIGTERM);
     int got = 0;

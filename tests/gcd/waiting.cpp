@@ -103,7 +103,7 @@ TEST_CASE("once runs one caller's block, and the others see its effects") {
 
 dispatch_block_t counter_of(const std::shared_ptr<int>& counted) {
   const auto kept = counted;
-  return Block_copy(BLOCK { ++*kept; });
+  return Block_copy(BLOCK { *kept += 1; });
 }
 
 TEST_CASE("a copied block lives until its release, in a void* or in calloc's memory") {

@@ -51,6 +51,7 @@ template <ownership_side Side>
 double weak_observers(std::size_t size) {
   std::vector<decltype(Side::make(0))> owners(size);
   std::vector<typename Side::weak> observers;
+  observers.reserve(size);
   for (auto& owner : owners) observers.emplace_back(owner = Side::make(1));
   std::size_t replaced = 0;
   return per_item(size, 30 * size, [&] {
