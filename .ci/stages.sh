@@ -6,6 +6,8 @@ strict=(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror)
 jobs=${JOBS:-$(nproc)}
 
 export CXXFLAGS=-Werror CMAKE_GENERATOR=Ninja
+# In a virtual machine the compilers lose much time to page faults, which huge pages spare them.
+export GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 
 install_packages() {
   local package missing=() sudo=()
