@@ -21,10 +21,11 @@ namespace detail {
 enum class absence : unsigned char { none, long_task, asleep };
 
 struct run_queue {
-  [[nodiscard]] bool has_tasks() const noexcept {
-    bool found = false;
-    for (const task_lane& each : lanes) found = found || each.has_tasks();
-    return found;
+  [[nodiscard]] bool has_tasks(lane_set among = ~0U) const noexcept {
+    for (unsigned lane = 0; lane < lane_count; ++lane) {
+      if ((among & 1U << lane) != 0 && lanes[lane].has_tasks()) return true;
+    }
+    return false;
   }
 
   [[nodiscard]] absence owner() const noexcept { return stranded.load(std::memory_order_relaxed); }

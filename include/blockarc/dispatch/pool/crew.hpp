@@ -106,7 +106,10 @@ class crew {
 
   /// The same for a worker that is RUNNING at a priority which has been passed over for too long.
   [[nodiscard]] bool has_room_among_equals(unsigned priority, unsigned width) const noexcept {
-    return std::int64_t{running_[priority].load(std::memory_order_relaxed)} <= std::int64_t{width};
+    const int running = running_[priority].load(std::memory_order_relaxed);
+    const int asleep = asleep_[priority].load(std::memory_order_relaxed);
+    return std::int64_t{running} <= std::int64_t{width} &&
+           running + asleep <= ceiling_.load(std::memory_order_relaxed);
   }
 
   void set_ceiling(unsigned ceiling) noexcept {

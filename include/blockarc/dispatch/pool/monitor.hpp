@@ -63,15 +63,15 @@ class monitor {
                       std::memory_order_relaxed);
 
     const lane_set waiting = pool_.backlog_.occupied_lanes();
-    const unsigned watched = priority_held_up(waiting);
-    survey_workers(now, watched, slept);
+    choose_watched(waiting);
+    survey_workers(now, waiting, slept);
     const lane_set unserved = waiting & ~pool_.served_.exchange(0, std::memory_order_relaxed);
     for (unsigned priority = 0; priority < priority_count; ++priority) {
       nanos& age = turn_ages_[priority];
       age = (unserved & 1U << lane_for(priority, true)) != 0 ? age + now.elapsed : 0;
       now.turn_age = greater(now.turn_age, age);
     }
-    const head_count heads = pool_.crew_.count_down_to(watched);
+    const head_count heads = pool_.crew_.count_down_to(watched_);
     now.running = static_cast<unsigned>(greater(heads.running, 0));
     now.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
     now.width = pool_.width();
@@ -82,15 +82,16 @@ class monitor {
   }
 
   /// The most urgent priority that has no room for its tasks. If none, it stays what it was.
-  unsigned priority_held_up(lane_set waiting) noexcept {
+  void choose_watched(lane_set waiting) noexcept {
     for (; waiting != 0; waiting &= waiting - 1) {
       const unsigned priority = pool::most_urgent(waiting);
-      if (!pool_.crew_.has_room(priority, pool_.width())) return watched_ = priority;
+      if (pool_.crew_.has_room(priority, pool_.width())) continue;
+      watched_ = priority;
+      return;
     }
-    return watched_;
   }
 
-  void survey_workers(pool_snapshot& now, unsigned watched, bool slept) noexcept {
+  void survey_workers(pool_snapshot& now, lane_set waiting, bool slept) noexcept {
     unsigned index = ++looks_;
     unsigned joined = 0;
     bool only_forks_wait = !pool_.backlog_.has_shared_tasks();
@@ -106,14 +107,15 @@ class monitor {
         const std::uint32_t more = total - std::exchange(each.finished_before[priority], total);
         finished += more;
         // Those of another priority would hide that this one stands still.
-        if (more == 0 || priority != watched || slept) continue;
+        if (more == 0 || priority != watched_ || slept) continue;
         now.briefest_completed = now.completed == 0
                                      ? each.time_on_task
                                      : lesser(now.briefest_completed, each.time_on_task);
         now.completed += more;
       }
       const std::uint32_t joins = each.joined.load(std::memory_order_relaxed);
-      if (joins == each.joined_before && each.own.has_tasks()) only_forks_wait = false;
+      const bool has_backlog = each.own.has_tasks(waiting);
+      if (joins == each.joined_before && has_backlog) only_forks_wait = false;
       joined += joins - std::exchange(each.joined_before, joins);
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
       // One that has slept for long is no sign that there are too many.
@@ -121,8 +123,9 @@ class monitor {
         ++now.extras;
       }
 
-      if ((finished == 0 && !slept) || is_extra)
+      if (has_backlog && finished == 0 && !slept) {
         pool_.backlog_.strand(each.own, what != activity::running);
+      }
 
       if (slept || !has_task || what == activity::waiting || finished > 16) {
         each.detector.reset();
