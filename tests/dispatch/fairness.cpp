@@ -242,6 +242,19 @@ TEST_CASE("a lower priority gets one task through after 256 passes, or after 8 i
   }
 }
 
+TEST_CASE("a priority that is let through after neglect still keeps to the ceiling") {
+  using arc::detail::activity;
+  arc::detail::crew team;
+  team.set_ceiling(3);
+  arc::detail::worker next{arc::detail::ensure_runtime().workers};
+  for (int busy = 1; busy <= 4; ++busy) {
+    next.state = duty_of(activity::idle);  // It stands for another worker each time.
+    team.move(next, duty_of(activity::running, 2));
+    CHECK(team.has_room_among_equals(2, 1) == (busy <= 3));
+    team.move(next, duty_of(activity::blocked, 2));
+  }
+}
+
 TEST_CASE(
     "a long lane of turns goes depth first only while it grows, and only until the next beat") {
   std::deque<arc::detail::task> made;
