@@ -40,9 +40,25 @@ include_every_header() {
   find include/blockarc -mindepth 2 -name '*.hpp' -printf '#include <blockarc/%P>\n' | LC_ALL=C sort
 }
 
-# run_stages [STAGE...]: those stages, or all. One that fails does not stop the others.
+# run_stage STAGE: ends with a line that gives its result and its time.
+run_stage() {
+  local started=$SECONDS status result=passed
+  echo "== $1"
+  # Not inside `if` or `||`, where the shell would ignore set -e.
+  (
+    set -e
+    shopt -s inherit_errexit
+    "stage_$1"
+  )
+  status=$?
+  ((status == 0)) || result=FAILED
+  printf '== %-9s %s %5d s\n' "$1" "$result" $((SECONDS - started)) | tee "build/stages/$1"
+}
+
+# run_stages [STAGE...]: those stages, or all. One that fails does not stop the others. If `filler`
+# names a stage, that runs beside them, on the processor time that they leave.
 run_stages() {
-  local stage started status result summary=() failed=()
+  local stage failed=()
   (($#)) || set -- "${stages[@]}"
   for stage; do
     if [[ $(type -t "stage_$stage") != function ]]; then
@@ -55,26 +71,25 @@ run_stages() {
     exit 1
   }
 
-  for stage; do
-    echo "== $stage"
-    started=$SECONDS
-    # Not inside `if` or `||`, where the shell would ignore set -e.
+  rm -rf build/stages
+  mkdir -p build/stages
+  if [[ -n ${filler:-} && " $* " == *" $filler "* ]]; then
     (
-      set -e
-      shopt -s inherit_errexit
-      "stage_$stage"
-    )
-    status=$?
-    result=passed
-    if ((status != 0)); then
-      result=FAILED
-      failed+=("$stage")
-    fi
-    summary+=("$(printf '%-9s %s %5d s' "$stage" "$result" $((SECONDS - started)))")
-    echo "== ${summary[-1]}"
+      renice -n 19 -p "$BASHPID" >/dev/null
+      run_stage "$filler"
+    ) &>build/stages/filler.log &
+  fi
+  for stage; do
+    [[ $stage == "${filler:-}" ]] || run_stage "$stage"
   done
+  wait
+  [[ ! -f build/stages/filler.log ]] || cat build/stages/filler.log
 
-  printf '%s\n' "" "${summary[@]}"
+  echo
+  for stage; do
+    cut -c4- "build/stages/$stage"
+    grep -q ' passed ' "build/stages/$stage" || failed+=("$stage")
+  done
   if ((${#failed[@]})); then
     echo "FAILED after $SECONDS s: ${failed[*]}"
     exit 1
