@@ -83,3 +83,7 @@ inline void c_names(dispatch_queue_t queue) {
 }
 
 }  // namespace lookup_test
+
+// Nor may the headers take these from a program, by way of <sys/resource.h> or <sys/prctl.h>.
+enum { PRIO_MIN, PRIO_MAX, PR_SET_NAME };
+struct rlimit {};

@@ -11,8 +11,6 @@
 #include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 #include <unistd.h>
@@ -111,10 +109,7 @@ int pthread_sigmask(int, const sigset_t*, sigset_t* before) noexcept {
 pid_t getpid() noexcept { return process_id; }
 int get_nprocs() noexcept { return 2; }
 int open(const char*, int, ...) { return refuse(); }
-int prctl(int, ...) noexcept { return refuse(); }
 int sched_setaffinity(pid_t, std::size_t, const cpu_set_t*) noexcept { return refuse(); }
-int getpriority(int, id_t) noexcept { return 0; }
-int setpriority(int, id_t, int) noexcept { return 0; }
 int pthread_atfork(void (*)(), void (*)(), void (*)()) noexcept { return 0; }
 
 }  // extern "C"

@@ -11,7 +11,6 @@
 #include <pthread.h>
 #endif
 #if defined(__linux__) && !defined(__GLIBC__)
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 #endif
@@ -76,10 +75,12 @@ BLOCKARC_COLD inline stack_extent ask_for_stack_extent() noexcept {
   stack_extent extent{address_of(low) + size, size};
 #ifndef __GLIBC__
   // musl gives only as much of the first thread's stack as has been mapped so far.
-  if (rlimit limit{}; this_process().generation == 1 && ::syscall(SYS_gettid) == ::getpid() &&
-                      ::getrlimit(RLIMIT_STACK, &limit) == 0) {
-    extent.size = limit.rlim_cur < stack_ceiling ? static_cast<std::uintptr_t>(limit.rlim_cur)
-                                                 : stack_ceiling;
+  constexpr long limit_of_stack = 3;  // <sys/resource.h> would give programs its macros.
+  if (std::uint64_t limits[2] = {};
+      this_process().generation == 1 && ::syscall(SYS_gettid) == ::getpid() &&
+      ::syscall(SYS_prlimit64, 0L, limit_of_stack, nullptr, limits) == 0) {
+    extent.size =
+        limits[0] < stack_ceiling ? static_cast<std::uintptr_t>(limits[0]) : stack_ceiling;
   }
 #endif
   return extent;

@@ -20,8 +20,6 @@
 #endif
 #ifdef __linux__
 #include <sched.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 #endif
 
 namespace blockarc {
@@ -31,13 +29,24 @@ namespace detail {
 /// All but a worker run no task, and block every signal.
 enum class thread_role : unsigned char { worker, monitor, clock, service };
 
+#ifdef __linux__
+// <sys/resource.h> and <sys/prctl.h> would give programs macros such as PRIO_MIN. The kernel's ABI
+// fixes the numbers.
+inline constexpr long priority_of_process = 0;
+inline constexpr long set_thread_name = 15;
+
+/// 20 less the niceness of a thread, where 0 is the caller; or -1.
+inline long rank_of(long thread) noexcept {
+  return ::syscall(SYS_getpriority, priority_of_process, thread);
+}
+#endif
+
 /// False if the calling thread is nicer than the main one. A thread that it started could then not
 /// take the main thread's niceness, without privileges.
 inline bool can_start_full_rank_thread() noexcept {
 #ifdef __linux__
   const scope_exit restore{[saved = errno] { errno = saved; }};
-  return ::getpriority(PRIO_PROCESS, 0) <=
-         ::getpriority(PRIO_PROCESS, static_cast<id_t>(::getpid()));
+  return rank_of(0) >= rank_of(::getpid());
 #else
   return true;
 #endif
@@ -99,7 +108,7 @@ inline void settle_in(thread_role role) noexcept {
                                    "blockarc.events"};
   [[maybe_unused]] const char* name = names[static_cast<unsigned>(role)];
 #if defined(__linux__)
-  ::prctl(PR_SET_NAME, name);
+  ::syscall(SYS_prctl, set_thread_name, name);
   const pid_t main = ::getpid();
   // Each is set only if it differs, since that can cost the thread its processor.
   cpu_set_t allowed;
@@ -113,10 +122,9 @@ inline void settle_in(thread_role role) noexcept {
                                  ::syscall(SYS_sched_getscheduler, main) == SCHED_OTHER) {
     ::syscall(SYS_sched_setscheduler, 0, SCHED_OTHER, &plain);
   }
-  errno = 0;
-  const int niceness = ::getpriority(PRIO_PROCESS, static_cast<id_t>(main));
-  if (errno == 0 && niceness != ::getpriority(PRIO_PROCESS, 0))
-    ::setpriority(PRIO_PROCESS, 0, niceness);
+  if (const long rank = rank_of(main); rank > 0 && rank != rank_of(0)) {
+    ::syscall(SYS_setpriority, priority_of_process, 0L, 20 - rank);
+  }
 #elif defined(__APPLE__)
   ::pthread_setname_np(name);
 #endif
