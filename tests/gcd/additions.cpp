@@ -3,6 +3,7 @@
 #include "gcd/api.hpp"
 
 #include <chrono>
+#include <functional>
 #include <memory>
 
 #ifndef _WIN32
@@ -15,6 +16,56 @@ namespace additions_test {
 namespace dispatch = arc::dispatch;
 namespace gcd = arc::gcd;
 using namespace std::chrono_literals;
+
+TEST_CASE("an instance of a template that notes its caller can be called through a pointer") {
+  using job = const std::function<void()>&;
+  int calls = 0;
+  job count = [&] { ++calls; };
+  OWNED(serial, dispatch_queue_create("instances", nullptr));
+  OWNED(pending, dispatch_group_create());
+  const dispatch::queue queue = gcd::to_handle(serial);
+  const dispatch::group group;
+
+  std::invoke(&dispatch::queue::async<job>, queue, count);
+  std::invoke(&dispatch::queue::barrier_async<job>, queue, count);
+  std::invoke(&dispatch::queue::submit<job>, queue, count).get();
+  const dispatch::work_item item{count};
+  std::invoke(&dispatch::queue::submit<dispatch::work_item>, queue, item).get();
+  std::invoke(&dispatch::work_item::notify<job>, item, queue, count);
+  using delayed = dispatch::work_item (dispatch::queue::*)(const std::chrono::seconds&, job) const;
+  std::invoke(delayed{&dispatch::queue::after<std::chrono::seconds, job>}, queue, 0s, count).wait();
+  std::invoke(&dispatch::group::notify<job>, group, queue, count);
+  std::invoke(&dispatch::group::async<job>, group, queue, count);
+  std::invoke(&dispatch_async<job>, serial, count);
+  std::invoke(&dispatch_barrier_async<job>, serial, count);
+  std::invoke(&dispatch_after<job>, DISPATCH_TIME_NOW, serial, count);
+  std::invoke(&dispatch_group_notify<job>, pending, serial, count);
+  std::invoke(&dispatch_group_async<job>, pending, serial, count);
+  CHECK(queue.sync([&] { return calls; }) == 13);
+
+  const dispatch::semaphore ran;
+  job wake = [ran] { ran.signal(); };
+  const dispatch::add_source source{queue};
+  std::invoke(&dispatch::source::on_event<job>, source, wake);
+  source.activate();
+  source.merge(1);
+  ran.wait();
+
+#ifndef _WIN32
+  using arc::io::channel;
+  using plain = void (channel::*)(job) const;
+  using aimed = void (channel::*)(const dispatch::queue&, job) const;
+  const channel first = channel::open("/dev/null", O_RDONLY);
+  const channel second = channel::open("/dev/null", O_RDONLY);
+  std::invoke(plain{&channel::barrier<job>}, first, wake);
+  std::invoke(plain{&channel::on_cleanup<job>}, first, wake);
+  std::invoke(aimed{&channel::barrier<job>}, second, queue, wake);
+  std::invoke(aimed{&channel::on_cleanup<job>}, second, queue, wake);
+  first.close();
+  second.close();
+  for (int i = 0; i < 4; ++i) ran.wait();
+#endif
+}
 
 TEST_CASE("a block parameter takes a lambda, a Block, a stack block or a function") {
   OWNED(queue, dispatch_queue_create("callables", nullptr));

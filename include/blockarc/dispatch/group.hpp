@@ -47,7 +47,7 @@ class group {
   group() : state_(make<detail::group_state>()) {}
 
   /// Submits `f` to `target`. The group is left after the task's captures have been destroyed.
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void async(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::queue_state& destination = detail::handle_access::state(target);
     detail::group_state& state = *state_;
@@ -70,16 +70,6 @@ class group {
     state_->check_usable();
     detail::note_entry(*state_, at);
     state_->enter(detail::group_state::manual);
-  }
-
-  /// For pointers to members. A call prefers the forms that note its line.
-  template <class = void>
-  void enter() const {
-    enter(detail::site{});
-  }
-  template <class = void>
-  group_token token() const {
-    return token(detail::site{});
   }
 
   /// Takes back one enter(). Throws usage_error if there is none to match.
@@ -115,12 +105,30 @@ class group {
   void join() const { state_->join(); }
 
   /// Submits `f` to `target` when the group is next empty: at once, if it is now.
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::notify(*state_, target, std::forward<F>(f), at);
   }
 
   bool operator==(const group& other) const noexcept = default;
+
+  // For pointers to members. A plain call takes the forms that note its line.
+  template <class = void>
+  void enter() const {
+    enter(detail::site{});
+  }
+  template <class = void>
+  group_token token() const {
+    return token(detail::site{});
+  }
+  template <detail::task_body F>
+  void async(const queue& target, detail::given_t<F>&& f) const {
+    async(target, std::forward<F>(f), {});
+  }
+  template <detail::task_body F>
+  void notify(const queue& target, detail::given_t<F>&& f) const {
+    notify(target, std::forward<F>(f), {});
+  }
 
  private:
   friend detail::handle_access;

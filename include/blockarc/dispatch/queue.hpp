@@ -135,13 +135,13 @@ class queue {
   [[nodiscard]] const std::string& label() const noexcept { return state_->label(); }
 
   /// Submits `f` and returns. What it throws goes to the handler of set_exception_handler().
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void async(F&& f, detail::site at = detail::site::current()) const {
     push(std::forward<F>(f), false, at);
   }
 
   /// async() that delivers the result, or the exception, through a future.
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
     requires(!detail::is_work_item<F>)
   [[nodiscard]] auto submit(F&& f, detail::site at = detail::site::current()) const
       -> std::future<detail::task_result_t<F>> {
@@ -155,7 +155,7 @@ class queue {
   }
 
   /// Submits a work item. If it is cancelled, the future is ready only when the queue reaches it.
-  template <detail::is_work_item Item>
+  template <detail::deduced_only..., detail::is_work_item Item>
   [[nodiscard]] std::future<void> submit(const Item& item,
                                          detail::site at = detail::site::current()) const {
     std::future<void> result;
@@ -176,7 +176,7 @@ class queue {
 
   /// On a concurrent or limited queue, runs `f` alone: after all earlier work and before all later
   /// work. On other queues, a global one included, it is plain async().
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void barrier_async(F&& f, detail::site at = detail::site::current()) const {
     push(std::forward<F>(f), true, at);
   }
@@ -202,7 +202,7 @@ class queue {
 
   /// Submits `f` no earlier than `when`, a duration or a time point. Equal deadlines keep their
   /// order. Cancelling the result frees the captures and the timer entry at once.
-  template <detail::moment When, detail::task_body F>
+  template <detail::deduced_only..., detail::moment When, detail::task_body F>
   work_item after(const When& when, F&& f, detail::site at = detail::site::current()) const {
     const detail::deadline due = detail::to_deadline(when);
     work_item item = detail::to_item<work_item>(std::forward<F>(f), at);
@@ -255,6 +255,29 @@ class queue {
   }
 
   bool operator==(const queue& other) const noexcept = default;
+
+  // What a template argument selects, as in `&queue::async<F>`.
+  template <detail::task_body F>
+  void async(detail::given_t<F>&& f) const {
+    async(std::forward<F>(f), {});
+  }
+  template <detail::task_body F>
+  void barrier_async(detail::given_t<F>&& f) const {
+    barrier_async(std::forward<F>(f), {});
+  }
+  template <detail::task_body F>
+    requires(!detail::is_work_item<F>)
+  [[nodiscard]] std::future<detail::task_result_t<F>> submit(detail::given_t<F>&& f) const {
+    return submit(std::forward<F>(f), {});
+  }
+  template <detail::is_work_item Item>
+  [[nodiscard]] std::future<void> submit(const detail::given_t<Item>& item) const {
+    return submit(item, {});
+  }
+  template <detail::moment When, detail::task_body F>
+  work_item after(const detail::given_t<When>& when, F&& f) const {
+    return after(when, std::forward<F>(f), {});
+  }
 
  private:
   friend detail::handle_access;

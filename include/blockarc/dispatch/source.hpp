@@ -28,13 +28,7 @@ class source {
     state().set_event_handler(std::move(handler), true, at);
   }
 
-  /// For a pointer to the member. A call prefers the form that notes its line.
-  template <class = void>
-  void on_event(Block<void(std::uint64_t)> handler) const {
-    on_event(std::move(handler), detail::site{});
-  }
-
-  template <detail::keepable_as<void> F>
+  template <detail::deduced_only..., detail::keepable_as<void> F>
     requires(!detail::keepable_as<F, void, std::uint64_t>)
   void on_event(F&& handler, detail::site at = detail::site::current()) const {
     state().set_event_handler(detail::ignoring<std::uint64_t>(std::forward<F>(handler), at), false,
@@ -58,6 +52,17 @@ class source {
   [[nodiscard]] bool is_cancelled() const { return state().is_cancelled(); }
 
   bool operator==(const source& other) const noexcept = default;
+
+  // For pointers to members. A plain call takes the forms that note its line.
+  template <detail::deduced_only...>
+  void on_event(Block<void(std::uint64_t)> handler) const {
+    on_event(std::move(handler), detail::site{});
+  }
+  template <detail::keepable_as<void> F>
+    requires(!detail::keepable_as<F, void, std::uint64_t>)
+  void on_event(detail::given_t<F>&& handler) const {
+    on_event(std::forward<F>(handler), detail::site{});
+  }
 
  protected:
   explicit source(strong<detail::source_state> made)

@@ -96,9 +96,13 @@ class work_item {
   }
 
   /// Submits `f` to `target` once the item has run or been cancelled.
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::notify(*state_, target, std::forward<F>(f), at);
+  }
+  template <detail::task_body F>
+  void notify(const queue& target, detail::given_t<F>&& f) const {
+    notify(target, std::forward<F>(f), {});
   }
 
   bool operator==(const work_item& other) const noexcept { return state_ == other.state_; }

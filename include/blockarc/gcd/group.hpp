@@ -50,7 +50,7 @@ inline void dispatch_group_leave(dispatch_group_t group) {
   }
 }
 
-template <detail::task_body F>
+template <detail::deduced_only..., detail::task_body F>
 void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& block,
                           detail::site at = detail::site::current()) {
   detail::group_state& state = detail::required(group, __func__).state;
@@ -69,9 +69,14 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
   state.enter();
   target.push(item);
 }
+template <detail::task_body F>
+void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
+                          detail::given_t<F>&& block) {
+  dispatch_group_async(group, queue, std::forward<F>(block), {});
+}
 inline void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
                                  dispatch_block_t block) {
-  dispatch_group_async<decltype(block)&>(group, queue, block, {});
+  dispatch_group_async<decltype(block)&>(group, queue, block);
 }
 inline void dispatch_group_async_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                    dispatch_function_t work) {
@@ -84,15 +89,20 @@ inline std::intptr_t dispatch_group_wait(dispatch_group_t group, dispatch_time_t
   return detail::or_abort([&] { return state.wait(detail::decode_timeout(timeout)); }) ? 0 : -1;
 }
 
-template <detail::task_body F>
+template <detail::deduced_only..., detail::task_body F>
 void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& block,
                            detail::site at = detail::site::current()) {
   detail::notify_on(detail::required(group, __func__).state,
                     detail::required(queue, __func__).state, std::forward<F>(block), __func__, at);
 }
+template <detail::task_body F>
+void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
+                           detail::given_t<F>&& block) {
+  dispatch_group_notify(group, queue, std::forward<F>(block), {});
+}
 inline void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
                                   dispatch_block_t block) {
-  dispatch_group_notify<decltype(block)&>(group, queue, block, {});
+  dispatch_group_notify<decltype(block)&>(group, queue, block);
 }
 inline void dispatch_group_notify_f(dispatch_group_t group, dispatch_queue_t queue, void* context,
                                     dispatch_function_t work) {

@@ -61,24 +61,32 @@ inline queue_state& queue_for_apply() {
 
 namespace gcd::names {
 
-template <detail::task_body F>
+template <detail::deduced_only..., detail::task_body F>
 void dispatch_async(dispatch_queue_t queue, F&& block, detail::site at = detail::site::current()) {
   detail::c_async(queue, std::forward<F>(block), false, __func__, at);
 }
+template <detail::task_body F>
+void dispatch_async(dispatch_queue_t queue, detail::given_t<F>&& block) {
+  dispatch_async(queue, std::forward<F>(block), {});
+}
 inline void dispatch_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_async<decltype(block)&>(queue, block, {});
+  dispatch_async<decltype(block)&>(queue, block);
 }
 inline void dispatch_async_f(dispatch_queue_t queue, void* context, dispatch_function_t work) {
   dispatch_async(queue, detail::bound_function(work, context, __func__), {});
 }
 
-template <detail::task_body F>
+template <detail::deduced_only..., detail::task_body F>
 void dispatch_barrier_async(dispatch_queue_t queue, F&& block,
                             detail::site at = detail::site::current()) {
   detail::c_async(queue, std::forward<F>(block), true, __func__, at);
 }
+template <detail::task_body F>
+void dispatch_barrier_async(dispatch_queue_t queue, detail::given_t<F>&& block) {
+  dispatch_barrier_async(queue, std::forward<F>(block), {});
+}
 inline void dispatch_barrier_async(dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_barrier_async<decltype(block)&>(queue, block, {});
+  dispatch_barrier_async<decltype(block)&>(queue, block);
 }
 inline void dispatch_barrier_async_f(dispatch_queue_t queue, void* context,
                                      dispatch_function_t work) {
@@ -135,7 +143,7 @@ inline void dispatch_barrier_async_and_wait_f(dispatch_queue_t queue, void* cont
 }
 
 /// With DISPATCH_TIME_FOREVER, the block is dropped.
-template <detail::keepable_as<void> F>
+template <detail::deduced_only..., detail::keepable_as<void> F>
 void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block,
                     detail::site at = detail::site::current()) {
   detail::queue_state& state = detail::required(queue, __func__).state;
@@ -147,8 +155,12 @@ void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block,
   detail::submit_at(detail::decode_time(when), state,
                     detail::block_at<void()>(std::forward<F>(block), at), barrier, at);
 }
+template <detail::keepable_as<void> F>
+void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, detail::given_t<F>&& block) {
+  dispatch_after(when, queue, std::forward<F>(block), {});
+}
 inline void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, dispatch_block_t block) {
-  dispatch_after<decltype(block)&>(when, queue, block, {});
+  dispatch_after<decltype(block)&>(when, queue, block);
 }
 inline void dispatch_after_f(dispatch_time_t when, dispatch_queue_t queue, void* context,
                              dispatch_function_t work) {

@@ -121,14 +121,14 @@ class channel {
 
   /// Runs `f` after the handlers of all earlier operations of this channel, and before any later
   /// one starts, so it may use the descriptor. It also runs on a closed or stopped channel.
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void barrier(const dispatch::queue& target, F&& f,
                detail::site at = detail::site::current()) const {
     state().submit(detail::operation_kind::barrier, std::nullopt, 0, {},
                    detail::handle_access::state(target),
                    detail::ignoring<bool, data, std::error_code>(std::forward<F>(f), at));
   }
-  template <detail::task_body F>
+  template <detail::deduced_only..., detail::task_body F>
   void barrier(F&& f, detail::site at = detail::site::current()) const {
     barrier(dispatch::queue::global(), std::forward<F>(f), at);
   }
@@ -142,7 +142,7 @@ class channel {
   /// Runs `f` once, when the channel is closed and its handlers have returned; it may close the
   /// descriptor. It may take a std::error_code: why the descriptor or path was unusable, or closing
   /// the file failed. Replaces an earlier `f`, and still runs if it comes late.
-  template <detail::cleanup_body F>
+  template <detail::deduced_only..., detail::cleanup_body F>
   void on_cleanup(const dispatch::queue& target, F&& f,
                   detail::site at = detail::site::current()) const {
     detail::queue_state& queue = detail::handle_access::state(target);
@@ -152,7 +152,7 @@ class channel {
       state().set_cleanup(queue, detail::ignoring<std::error_code>(std::forward<F>(f), at));
     }
   }
-  template <detail::cleanup_body F>
+  template <detail::deduced_only..., detail::cleanup_body F>
   void on_cleanup(F&& f, detail::site at = detail::site::current()) const {
     on_cleanup(dispatch::queue::global(), std::forward<F>(f), at);
   }
@@ -161,6 +161,24 @@ class channel {
   [[nodiscard]] int descriptor() const { return state().descriptor(); }
 
   bool operator==(const channel& other) const noexcept = default;
+
+  // What a template argument selects, as in `&channel::barrier<F>`.
+  template <detail::task_body F>
+  void barrier(const dispatch::queue& target, detail::given_t<F>&& f) const {
+    barrier(target, std::forward<F>(f), detail::site{});
+  }
+  template <detail::task_body F>
+  void barrier(detail::given_t<F>&& f) const {
+    barrier(std::forward<F>(f), detail::site{});
+  }
+  template <detail::cleanup_body F>
+  void on_cleanup(const dispatch::queue& target, detail::given_t<F>&& f) const {
+    on_cleanup(target, std::forward<F>(f), detail::site{});
+  }
+  template <detail::cleanup_body F>
+  void on_cleanup(detail::given_t<F>&& f) const {
+    on_cleanup(std::forward<F>(f), detail::site{});
+  }
 
  private:
   friend detail::handle_access;
