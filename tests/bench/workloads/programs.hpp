@@ -14,8 +14,9 @@
 
 namespace bench {
 
-/// Out of line, so that every side runs the same code for the leaves.
-[[gnu::noinline]] inline std::size_t plain_fib(std::size_t n) {
+/// Out of line, so that every side runs the same code for the leaves; and at the start of a page,
+/// since its place alone can change its time by a third.
+[[gnu::noinline, gnu::aligned(4096)]] inline std::size_t plain_fib(std::size_t n) {
   escape(nullptr);
   return n < 2 ? n : plain_fib(n - 1) + plain_fib(n - 2);
 }
