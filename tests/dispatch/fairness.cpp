@@ -16,6 +16,21 @@ void spin_until(const std::atomic<bool>& flag) {
   while (!flag) std::this_thread::yield();
 }
 
+/// Tasks that each submit the next to `q` as a task of `g`, until `stop` is set.
+struct stream {
+  void submit() {
+    g.async(q, [this] {
+      ++rounds;
+      if (!stop) submit();
+    });
+  }
+
+  dispatch::group g;
+  queue q;
+  const std::atomic<bool>& stop;
+  std::atomic<int> rounds{0};
+};
+
 TEST_CASE("a serial queue goes ahead of a backlog of global tasks") {
   with_pool({.width = 1, .max_threads = 1}, [] {
     const dispatch::group g;
@@ -49,14 +64,10 @@ TEST_CASE("a lower priority is not starved by a stream above it, beside a long t
   with_pool({.width = 2}, [] {
     const busy_workers busy{1};
     std::atomic<bool> ran{false};
-    std::atomic<int> rounds{0};
     const dispatch::group g;
-    const action again = [&] {
-      ++rounds;
-      if (!ran) g.async(queue::global(priority::high), std::ref(again));
-    };
-    for (int i = 0; i < 8; ++i) again();
-    eventually([&] { return rounds > 1000; });
+    stream urgent{g, queue::global(priority::high), ran};
+    for (int i = 0; i < 8; ++i) urgent.submit();
+    eventually([&] { return urgent.rounds > 1000; });
     g.async(queue::global(), [&] { ran = true; });
     CHECK(g.wait_for(30s));
   });
@@ -80,15 +91,11 @@ TEST_CASE("what a task submits runs although it computes on, and the other worke
   with_pool({.width = 2, .max_threads = 2}, [] {
     for (const queue& endless : {queue::global(), queue::serial()}) {
       for (const queue& q : {queue::global(), queue::serial()}) {
-        std::atomic<bool> going{false};
         std::atomic<bool> ran{false};
         const dispatch::group g;
-        const action again = [&] {
-          going = true;
-          if (!ran) g.async(endless, std::ref(again));
-        };
-        g.async(endless, std::ref(again));
-        spin_until(going);
+        stream other{g, endless, ran};
+        other.submit();
+        eventually([&] { return other.rounds != 0; });
         g.async(queue::global(), [&] {
           g.async(q, [&] { ran = true; });
           spin_until(ran);
@@ -104,14 +111,12 @@ TEST_CASE("what a worker leaves behind when it goes idle is run by one that is n
     for (const queue& poster : {queue::serial(), queue::global(priority::high)}) {
       std::atomic<bool> ran{false};
       const dispatch::group g;
-      const action again = [&] {
-        if (!ran) g.async(queue::global(), std::ref(again));
-      };
+      stream other{g, queue::global(), ran};
       g.async(queue::global(), [&] {
         std::atomic<bool> posted{false};
         g.async(poster, [&] { g.async(queue::global(), [&] { ran = true; }), posted = true; });
         spin_until(posted);
-        again();
+        other.submit();
       });
       CHECK(g.wait_for(30s));
     }
@@ -121,16 +126,11 @@ TEST_CASE("what a worker leaves behind when it goes idle is run by one that is n
 TEST_CASE("behind long tasks, a serial queue that is never empty does not starve another") {
   with_pool({.width = 1}, [] {
     const busy_workers busy{1};
-    const queue endless = queue::serial();
-    std::atomic<bool> going{false};
     std::atomic<bool> ran{false};
     const dispatch::group g;
-    const action again = [&] {
-      going = true;
-      if (!ran) g.async(endless, std::ref(again));
-    };
-    g.async(endless, std::ref(again));
-    spin_until(going);
+    stream other{g, queue::serial(), ran};
+    other.submit();
+    eventually([&] { return other.rounds != 0; });
     g.async(queue::serial(), [&] { ran = true; });
     CHECK(g.wait_for(30s));
   });
@@ -255,21 +255,48 @@ TEST_CASE("a priority that is let through after neglect still keeps to the ceili
   }
 }
 
-TEST_CASE(
-    "a long lane of turns goes depth first only while it grows, and only until the next beat") {
+TEST_CASE("a long lane goes depth first only while it grows, and only until the next beat") {
   std::deque<arc::detail::task> made;
   arc::detail::task_lane lane;
-  const auto add = [&](int count) {
+  const auto add = [&](std::size_t count) {
     for (; count != 0; --count) lane.push(&made.emplace_back(nullptr));
   };
-  add(100);
-  CHECK(lane.pop_own_turn(1) == &made[0]);
   add(1);
-  CHECK(lane.pop_own_turn(1) == &made[1]);
-  add(10);
-  CHECK(lane.pop_own_turn(1) == &made.back());
-  CHECK(lane.pop() == &made[2]);
-  CHECK(lane.pop_own_turn(2) == &made[3]);
+  CHECK(lane.pop_own(1) == &made[0]);
+  add(2 * arc::detail::task_lane::long_lane);
+  CHECK(lane.pop_own(1) == &made[1]);
+  add(1);
+  CHECK(lane.pop_own(1) == &made[2]);
+  add(2);
+  CHECK(lane.pop_own(1) == &made.back());
+  CHECK(lane.pop() == &made[3]);
+  add(2);
+  CHECK(lane.pop_own(2) == &made[4]);
+}
+
+TEST_CASE(
+    "tasks that fan out as a tree keep their order at width 1, and are not all in memory at 2") {
+  for (const unsigned width : {1U, 2U}) {
+    with_pool({.width = width, .max_threads = width}, [width] {
+      constexpr int nodes = 1 << 16;
+      gauge pending;
+      std::atomic<int> started{0};
+      std::atomic<bool> in_order{true};
+      const dispatch::group g;
+      const std::function<void(int)> spawn = [&](int node) {
+        pending.enter();
+        g.async(queue::global(), [&, node] {
+          pending.leave();
+          if (++started != node) in_order = false;
+          if (2 * node < nodes) spawn(2 * node), spawn(2 * node + 1);
+        });
+      };
+      spawn(1);
+      g.wait();
+      CHECK(started == nodes - 1);
+      CHECK((width == 1 ? in_order.load() : pending.peak() < nodes / 4));
+    });
+  }
 }
 
 }  // namespace fairness_test

@@ -125,5 +125,48 @@ TEST_CASE("no notification is lost or doubled while threads enter and leave") {
   CHECK(notified == 2000);
 }
 
+TEST_CASE("a group empties although the workers that ran its tasks go on to others") {
+  with_pool({.width = 2, .max_threads = 2}, [] {
+    for (int round = 0; round < 20; ++round) {
+      event both_started{2};
+      event release;
+      const dispatch::group first;
+      const dispatch::group second;
+      std::atomic<int> ran{0};
+      for (int i = 0; i < 2; ++i) first.async(queue::global(), [&] { both_started.meet(); });
+      for (int i = 0; i < 100; ++i) first.async(queue::global(), [&] { ++ran; });
+      first.enter();
+      for (int i = 0; i < 2; ++i) {
+        auto block = [&] { release.wait(); };
+        round % 2 == 0 ? second.async(queue::global(), block)
+                       : queue::global().async([block, entry = second.token()] { block(); });
+      }
+      eventually([&] { return ran == 100; });
+      first.leave();
+      CHECK(first.wait_for(30s));
+      release.set();
+      second.wait();
+    }
+  });
+}
+
+TEST_CASE("a group is not empty while a task runs that one of its tasks has added") {
+  with_pool({.width = 1, .max_threads = 2}, [] {
+    event started;
+    event release;
+    const dispatch::group g;
+    as_task(queue::global(), [&] {
+      for (int i = 0; i < 10; ++i) g.async(queue::global(), action(nothing));
+      g.async(queue::global(),
+              [&] { g.async(queue::serial(), [&] { started.set(), release.wait(); }); });
+    });
+    started.wait();
+    let_ready_work_run();
+    CHECK_FALSE(g.wait_for(0s));
+    release.set();
+    CHECK(g.wait_for(30s));
+  });
+}
+
 }  // namespace group_test
 }  // namespace

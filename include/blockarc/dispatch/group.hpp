@@ -60,7 +60,7 @@ class group {
     } else {
       auto* item = detail::make_task<detail::grouped_task>(std::forward<F>(f), at, &destination);
       item->group = &state;
-      state.enter();
+      state.enter_task();
       destination.push(item);
     }
   }

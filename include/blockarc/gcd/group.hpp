@@ -66,7 +66,7 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
   item->group = &state;
   detail::note_entry(state, at);
   state.note_destination(target);
-  state.enter();
+  state.enter_task();
   target.push(item);
 }
 template <detail::task_body F>

@@ -60,17 +60,6 @@ void run_reporting(F&& body) noexcept {
   attempt(body, [] { report_exception(this_thread().innermost_frame->queue->label()); });
 }
 
-/// A task that a wait can recognise as its own.
-struct member_task : task {
-  explicit member_task(function body) noexcept : task(body) { is_member = true; }
-
-  static bool belongs_to(const task& item, const object* owner) noexcept {
-    return item.is_member && static_cast<const member_task&>(item).group == owner;
-  }
-
-  object* group = nullptr;  // A group, an apply, or none.
-};
-
 /// A task that goes to its queue later: at a deadline, or when a group empties.
 struct addressed_task : member_task {
   using member_task::member_task;

@@ -78,9 +78,33 @@ class group_state : public object {
 
   /// Says that a task of the group is about to go to `queue`, so that join() knows where to look.
   void note_destination(const queue_state& queue) noexcept {
-    if (queue.role() != queue_role::global) return;
-    const unsigned forks = forks_.load(std::memory_order_relaxed);
-    forks_.store((forks + one_fork) | 1U << queue.priority(), std::memory_order_relaxed);
+    const priority_set bit = queue.role() == queue_role::global ? 1U << queue.priority() : 0;
+    if ((forked_to_.load(std::memory_order_relaxed) & bit) != bit) {
+      forked_to_.fetch_or(bit, std::memory_order_relaxed);
+    }
+  }
+
+  /// enter() and leave() for a task. Workers that run the group's tasks one after another set the
+  /// two off against each other, and so do not contend for the count.
+  void enter_task() noexcept {
+    worker* me = this_thread().as_worker;
+    if (me == nullptr || me->unreported.count == 0 || me->unreported.group != this) return enter();
+    --me->unreported.count;
+  }
+
+  void leave_task() noexcept {
+    worker* me = this_thread().as_worker;
+    const frame* host = this_thread().innermost_frame;
+    // Only a task that the worker itself took returns to where the rest is reported.
+    if (me != nullptr && host->outer == nullptr &&
+        count_.load(std::memory_order_relaxed) > me->unreported.count + 1) {
+      me->unreported = {this, me->unreported.count + 1,
+                        [](object* group, std::uint32_t count) noexcept {
+                          static_cast<group_state*>(group)->leave(count);
+                        }};
+    } else {
+      leave();
+    }
   }
 
   void join() {
@@ -89,12 +113,11 @@ class group_state : public object {
     const strong<group_state> alive = this;
     const auto is_ours = [this](const task& item) { return member_task::belongs_to(item, this); };
     // On a stack that is running out it sleeps, and so the recursion goes on in another worker.
-    while (forks_.load(std::memory_order_relaxed) >= one_fork && helping_scope::fits()) {
-      const unsigned forks = forks_.load(std::memory_order_relaxed);
+    while (helping_scope::fits()) {
+      const priority_set among = forked_to_.load(std::memory_order_relaxed);
       // Those that other threads submitted are looked for only among their latest.
-      const posted_task found = ensure_runtime().workers.take_task(is_ours, forks % one_fork, 64);
+      const posted_task found = ensure_runtime().workers.take_task(is_ours, among, 64);
       if (found.item == nullptr) break;
-      forks_.store(forks - one_fork, std::memory_order_relaxed);
       run_while_waiting(found);
       if (empty()) return;
     }
@@ -151,10 +174,7 @@ class group_state : public object {
   }
 
   atomic<std::uint64_t> count_{0};
-  // A hint, which races may falsify: how many tasks of global queues no join has taken, in units of
-  // `one_fork`, and their priorities below that.
-  static constexpr unsigned one_fork = any_priority + 1;
-  std::atomic<unsigned> forks_{0};
+  std::atomic<priority_set> forked_to_{0};  // The global queues that have had its tasks.
   fork_stamp stamp_;
   spin_lock lock_;           // Guards the rest.
   std::uint64_t round_ = 0;  // How often the count has reached zero.
@@ -166,7 +186,7 @@ struct grouped_task : member_task {
   using member_task::member_task;
 
   [[nodiscard]] auto epilogue() const noexcept {
-    return [entered = static_cast<group_state*>(group)] { entered->leave(); };
+    return [entered = static_cast<group_state*>(group)] { entered->leave_task(); };
   }
 };
 

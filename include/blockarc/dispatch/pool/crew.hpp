@@ -62,6 +62,7 @@ struct worker {
   alignas(cache_line) pool& owner;
   worker* older = nullptr;
   atomic<duty> state{duty_of(activity::retired)};
+  atomic<bool> in_line{false};  // While WAITING or BLOCKED: it is for the holder of a lock.
   parker wakeup;  // Has a notice once for each time that the worker is taken from IDLE.
 
   // Written by its own thread, and read by the monitor.
@@ -70,6 +71,7 @@ struct worker {
   atomic<bool> is_extra{false};
   atomic<system_thread> thread{};
   picker chooser;
+  unreported_tasks unreported;
 
   // The monitor's own.
   alignas(cache_line) std::uint32_t finished_before[priority_count] = {};

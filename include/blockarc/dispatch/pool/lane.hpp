@@ -25,6 +25,8 @@ constexpr unsigned priority_of(unsigned lane) noexcept { return lane / 2; }
 
 class task_lane {
  public:
+  static constexpr std::size_t long_lane = 1024;
+
   void push(task* item) noexcept { inbox_.push(item); }
 
   // The flag is read again, since collect() may have emptied the inbox in between.
@@ -39,14 +41,15 @@ class task_lane {
     return ready_.empty() ? nullptr : removed(ready_.pop());
   }
 
-  /// pop() for the worker whose lane of turns this is. Work that fans out over many queues would
-  /// keep all of them in memory at once, if it were done level by level. So while a long lane is
-  /// longer than when its oldest turn was last taken, the newest goes first, until the next beat.
-  task* pop_own_turn(std::uint32_t beat) noexcept {
+  /// pop() for the worker whose lane this is. Work that fans out as a tree would all be in memory
+  /// at once, if it were done level by level. So if a lane that was long when its oldest task was
+  /// last taken has grown since, the newest goes first, until the next beat.
+  task* pop_own(std::uint32_t beat) noexcept {
     const spin_guard guard{lock_};
     collect();
     if (ready_.empty()) return nullptr;
-    const bool grown = length_ > 64 && length_ > settled_length_ + 3 && beat == settled_beat_;
+    const bool grown =
+        settled_length_ > long_lane && length_ > settled_length_ && beat == settled_beat_;
     task* chosen = grown ? ready_.back() : ready_.front();
     if (!grown) {
       settled_length_ = length_;

@@ -9,6 +9,9 @@
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
+
+class object;
+
 namespace detail {
 
 inline constexpr unsigned priority_count = 4;  // 0 is the highest.
@@ -39,6 +42,25 @@ struct task {
   bool barrier = false;
   bool is_member = false;  // It is a member_task.
   bool spare = false;      // Of a turn: not the one that is built into its queue.
+};
+
+/// A task that a wait can recognise as its own.
+struct member_task : task {
+  explicit member_task(function body) noexcept : task(body) { is_member = true; }
+
+  static bool belongs_to(const task& item, const object* owner) noexcept {
+    return item.is_member && static_cast<const member_task&>(item).group == owner;
+  }
+
+  object* group = nullptr;  // A group, an apply, or none.
+};
+
+/// Tasks of one group that a worker has finished and not yet reported. It holds them back only
+/// while it goes straight on to another, so that the group is not empty in any case.
+struct unreported_tasks {
+  object* group = nullptr;
+  std::uint32_t count = 0;
+  void (*report)(object* group, std::uint32_t count) noexcept = nullptr;
 };
 
 /// A task of a global queue.

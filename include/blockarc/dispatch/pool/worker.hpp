@@ -18,6 +18,10 @@ inline void pool::work(worker& me) noexcept {
   while (thread.as_worker != nullptr) {
     posted_task next =
         activity_of(me.current()) == activity::running ? owner.take(me) : posted_task{};
+    if (unreported_tasks& done = me.unreported;
+        done.count != 0 && !(next.item && member_task::belongs_to(*next.item, done.group))) {
+      done.report(done.group, std::exchange(done.count, 0));
+    }
     if (next.item == nullptr) next = owner.look_further(me);
     if (next.item == nullptr) break;
     thread.innermost_frame = owner.queues_.root_frames[next.priority];
@@ -56,7 +60,9 @@ inline posted_task pool::take(worker& me) noexcept {
     }
     const bool own = source == &me.own.lanes[lane];
     if (own) source->note_tended();
-    if (task* item = own && is_for_turns(lane) ? source->pop_own_turn(beat()) : source->pop()) {
+    // At width 1 the order of a global queue's tasks can be seen, and is kept.
+    const bool may_reorder = own && (is_for_turns(lane) || width() > 1);
+    if (task* item = may_reorder ? source->pop_own(beat()) : source->pop()) {
       note_served(lane);
       if (must_staff) staff();
       return {item, priority_of(lane)};
