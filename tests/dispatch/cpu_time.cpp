@@ -1,6 +1,8 @@
 // How the monitor tells a blocked worker from a busy one where the system does not say.
 #include <blockarc/detail/cpu_time.hpp>
 
+#include <shared_mutex>
+
 #include "dispatch/probes.hpp"
 
 namespace {
@@ -49,6 +51,35 @@ TEST_CASE("another thread's processor time shows when it computes and when it sl
   computing = false;
   wait_until_seen(thread_status::blocked);
   CHECK(arc::detail::cpu_time_of(identity) > window / 16);
+  finished.set();
+  watched.join();
+}
+#endif
+
+// Other C libraries sleep on other values, and an emulator shows its own system calls.
+#if defined(__linux__) && defined(__GLIBC__) && defined(__x86_64__) && !defined(PROBES_TSAN)
+TEST_CASE("a thread that waits for a mutex is told from one that waits for a condition") {
+  using arc::detail::waits_for_mutex;
+  std::mutex plain;
+  std::shared_mutex shared;
+  event finished;
+  std::atomic<arc::detail::system_thread> identity{0};
+  std::atomic<int> passed{0};
+  std::unique_lock first{plain};
+  std::unique_lock second{shared};
+  std::thread watched([&] {
+    identity = arc::detail::this_system_thread();
+    plain.lock(), plain.unlock(), ++passed;
+    shared.lock_shared(), shared.unlock_shared(), ++passed;
+    finished.wait();
+  });
+  eventually([&] { return identity != 0 && waits_for_mutex(identity); });
+  first.unlock();
+  eventually([&] { return passed == 1 && waits_for_mutex(identity); });
+  second.unlock();
+  eventually(
+      [&] { return passed == 2 && arc::detail::status_of(identity) == thread_status::blocked; });
+  CHECK_FALSE(waits_for_mutex(identity));
   finished.set();
   watched.join();
 }

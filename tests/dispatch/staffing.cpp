@@ -31,6 +31,14 @@ constexpr pool_snapshot look(unsigned running, unsigned asleep, unsigned complet
   return seen;
 }
 
+/// The same, where all the sleepers are waiting for a lock.
+constexpr pool_snapshot line(unsigned completed = 0, bool holder_left_tasks = false) {
+  pool_snapshot seen = look(1, 4, completed);
+  seen.in_line = 4;
+  seen.sleeper_left_tasks = holder_left_tasks;
+  return seen;
+}
+
 struct stretch {
   int looks;
   pool_snapshot seen;
@@ -45,6 +53,8 @@ staffing after(const std::vector<stretch>& history) {
 }
 
 TEST_CASE("the ceiling follows what the monitor has seen") {
+  pool_snapshot longer_line = line();
+  longer_line.asleep = longer_line.in_line = 5;
   const struct {
     const char* when;
     std::vector<stretch> history;
@@ -73,6 +83,17 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
        {{8, look(1, 4, 4)}, {8, look(1, 9, 4)}, {240, look(1, 4, 4)}},
        5},
       {"it is time", {{8, look(1, 4, 4)}, {8, look(1, 9, 4)}, {256, look(1, 4, 4)}}, 10},
+      {"it completes more than an unlucky window, and no more than those before",
+       {{8, look(2, 3, 8)}, {8, look(1, 4, 4)}, {8, look(1, 9, 8)}},
+       5},
+      {"it completes more than other work that went far quicker",
+       {{8, look(2, 0, 1000)}, {8, look(1, 4, 4)}, {8, look(1, 9, 8)}},
+       20},
+      {"a line moves", {{500, line(4)}}, 5},
+      {"a line waits for a slow holder", {{249, line()}}, 5},
+      {"a line has stalled", {{250, line()}}, 6},
+      {"it stalls again", {{250, line()}, {1, line(1)}, {1, longer_line}}, 7},
+      {"its holder has submitted a task and gone to sleep", {{1, line(0, true)}}, 6},
   };
   for (const auto& row : table) {
     CAPTURE(std::string(row.when));
@@ -113,6 +134,7 @@ struct model {
   std::function<unsigned(unsigned busy)> running;
   /// Whether the task that is `place`th in order of starting, and this old, ends now.
   std::function<bool(const model& pool, std::size_t place, nanos age)> ends;
+  bool in_line = false;
 
   nanos time = 0;
   nanos last_end = 0;
@@ -135,6 +157,7 @@ struct model {
       seen.threads = static_cast<unsigned>(peak);
       seen.running = running(count());
       seen.asleep = count() - seen.running;
+      seen.in_line = in_line ? seen.asleep : 0;
       seen.backlog = started != tasks;
       plan = decide_staffing(plan, seen);
       fill(plan.ceiling);
@@ -170,6 +193,7 @@ TEST_CASE("in a model, threads are added for as long as they help, at any width"
       return pool.started == pool.tasks;
     };
     CHECK(model{width, 65, none, gate}.run().time <= 65 * ms);
+    CHECK(model{width, 500, none, gate, true}.run().time <= 750 * ms);
 
     for (const unsigned hold : {1U, 10U}) {
       const auto mutex = [hold](const model& pool, std::size_t place, nanos /*age*/) {
@@ -177,6 +201,7 @@ TEST_CASE("in a model, threads are added for as long as they help, at any width"
       };
       model convoy{width, 3000 / hold + 2 * width, none, mutex};
       CHECK(convoy.run().peak <= 2 * (lowest + hold * (std::min)(width, 4U)));
+      CHECK(model{width, convoy.tasks, none, mutex, true}.run().peak == lowest);
       CHECK(convoy.time <= (convoy.tasks * hold + 1) * ms);
     }
   }

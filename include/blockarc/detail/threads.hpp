@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 
 #if BLOCKARC_DETAIL_POSIX
@@ -99,6 +100,25 @@ inline thread_status status_of([[maybe_unused]] system_thread thread) noexcept {
   }
 #endif
   return thread_status::unknown;
+}
+
+/// Whether a blocked thread seems to be waiting for a mutex. The C library's mutexes sleep on a
+/// futex that holds 2, and its shared ones on 2 or 3; conditions, semaphores and futures do not.
+inline bool waits_for_mutex([[maybe_unused]] system_thread thread) noexcept {
+#if defined(__linux__) && defined(SYS_futex)
+  char text[128];
+  std::snprintf(text, sizeof text, "/proc/self/task/%ld/syscall", thread);
+  char* rest = text;  // "number address operation value ..."
+  const auto next = [&] { return std::strtoull(rest, &rest, 0); };
+  if (!read_small_file(text, text) || next() != SYS_futex) return false;
+  next();
+  constexpr unsigned wait_bitset = 9;
+  const bool has_bitset = next() % 128 == wait_bitset;
+  const unsigned long long value = next();
+  return value == 2 || (value == 3 && has_bitset);
+#else
+  return false;
+#endif
 }
 
 }  // namespace detail

@@ -36,6 +36,7 @@ int main(int argc, char** argv) {
                    {"paced_round_trip", "blockarc", paced_round_trip<ours, 50>},
                    {"paced_round_trip_p95", "blockarc", paced_round_trip<ours, 95>},
                    {"mutex_workers", "blockarc", workers_of<share_a_mutex<ours>>},
+                   {"mutex_workers_uneven", "blockarc", workers_of<share_a_mutex<ours, 50>>},
                    {"sync_overtaken", "blockarc", sync_overtaken<ours>},
                    {"async_beside_nice", "blockarc", async_beside_nice<ours>},
                    {"parked_task_bytes", "blockarc", parked_task_bytes<ours>},

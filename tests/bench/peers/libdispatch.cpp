@@ -195,6 +195,7 @@ int main(int argc, char** argv) {
           {"paced_round_trip", "libdispatch", paced_round_trip<plain, 50>},
           {"paced_round_trip_p95", "libdispatch", paced_round_trip<plain, 95>},
           {"mutex_workers", "libdispatch", workers_of<share_a_mutex<plain>>},
+          {"mutex_workers_uneven", "libdispatch", workers_of<share_a_mutex<plain, 50>>},
           {"sync_overtaken", "libdispatch", sync_overtaken<plain>},
           {"async_beside_nice", "libdispatch", async_beside_nice<plain>},
           {"parked_task_bytes", "libdispatch", parked_task_bytes<plain>},

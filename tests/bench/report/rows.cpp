@@ -66,6 +66,8 @@ std::vector<section> catalogue() {
        300, "µs", at_most(300)},
       {"mutex_workers", "1,000 tasks that each hold one `std::mutex` for 1 ms",
        1000, "workers", at_most(16)},
+      {"mutex_workers_uneven", "300 such tasks, of which one in fifty holds it for 50 ms",
+       300, "workers", at_most(16)},
       {"sync_overtaken", "a waiting `sync` overtaken by 100 µs bodies on busy CPUs, 95th percentile",
        41, "times", at_most(20)},
       {"async_beside_nice", "worst `async` beside a nice-19 producer on busy CPUs",

@@ -204,7 +204,8 @@ double paced_round_trip(std::size_t size) {
   return percentile(took, Percentile);
 }
 
-template <dispatch_side Side>
+/// One task in fifty holds it for `LongHold` milliseconds, and the others for one.
+template <dispatch_side Side, int LongHold = 1>
 void share_a_mutex(std::size_t n) {
   struct {
     std::mutex mutex;
@@ -214,8 +215,7 @@ void share_a_mutex(std::size_t n) {
   for (std::size_t i = 0; i < n; ++i) {
     group.async(Side::queue::global(), [&shared] {
       const std::lock_guard lock{shared.mutex};
-      compute_for(std::chrono::milliseconds{1});
-      ++shared.ran;
+      compute_for(std::chrono::milliseconds{++shared.ran % 50 == 0 ? LongHold : 1});
     });
   }
   group.wait();

@@ -165,7 +165,8 @@ class sync_call {
       if (obsolete()) return false;
       blocked_sync listed{queue, waiter, origin_};
       listed.enlist(wanted_);
-      if (sleep_on(waiter.wakeup, deadline::in(pause), wait_kind::polling)) return true;
+      const bool in_line = queue.is_root() || !queue.needs_thread_for(waiter);
+      if (sleep_on(waiter.wakeup, deadline::in(pause), wait_kind::polling, in_line)) return true;
     }
   }
 

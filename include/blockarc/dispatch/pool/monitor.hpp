@@ -132,6 +132,12 @@ class monitor {
       } else if (what != activity::blocked || ++index % 16 == 0) {  // There may be hundreds.
         now.found_blocked = examine(each, state) || now.found_blocked;
       }
+      if (activity_of(each.current()) < activity::waiting) continue;
+      if (!each.in_line.load(std::memory_order_relaxed)) {
+        now.sleeper_left_tasks = now.sleeper_left_tasks || has_backlog;
+      } else if (priority_of(state) <= watched_) {
+        ++now.in_line;
+      }
     }
     // Tasks that a join runs are progress too, unless they would hide that others are stuck.
     if (only_forks_wait && !slept) now.completed += joined;
@@ -140,9 +146,11 @@ class monitor {
   /// Whether the worker has now become BLOCKED.
   bool examine(worker& each, duty state) noexcept {
     const bool was_blocked = activity_of(state) == activity::blocked;
-    const thread_status status = each.detector.examine(each.thread.load(std::memory_order_relaxed),
-                                                       was_blocked, each.time_on_task, looked_at_);
+    const system_thread thread = each.thread.load(std::memory_order_relaxed);
+    const thread_status status =
+        each.detector.examine(thread, was_blocked, each.time_on_task, looked_at_);
     const bool is_blocked = status == thread_status::blocked;
+    if (is_blocked) each.in_line.store(waits_for_mutex(thread), std::memory_order_relaxed);
     if (status == thread_status::unknown || is_blocked == was_blocked) return false;
     const unsigned priority = priority_of(state);
     pool_.crew_.correct(each, state,

@@ -86,7 +86,8 @@ class pool {
   }
 
   /// Around a sleep in one of the library's waits.
-  void begin_wait(worker& me) noexcept {
+  void begin_wait(worker& me, bool in_line = false) noexcept {
+    me.in_line.store(in_line, std::memory_order_relaxed);
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
     backlog_.strand(me.own, true);
     staff();

@@ -8,6 +8,10 @@
 //   - While tasks do complete, it is doubled on trial. If that does not complete a quarter more, it
 //     falls to below where it was, so that noise cannot ratchet it up.
 //
+// Neither happens while most sleepers stand in line for a lock, since newcomers would only join
+// them; unless the holder may need another task, because it has submitted one and gone to sleep, or
+// because the line has stood still for long.
+//
 // Apart from that, turns that have waited for 4 ms get an EXTRA worker. Each one that is at work
 // makes the wait for another longer, or a thousand busy queues would get a thread each.
 #pragma once
@@ -26,12 +30,14 @@ struct pool_snapshot {
   nanos elapsed = 0;
   unsigned width = 1;
   unsigned threads = 0;
-  unsigned running = 0;  // These two count down to the priority that is held up.
+  unsigned running = 0;  // These three count down to the priority that is held up.
   unsigned asleep = 0;
+  unsigned in_line = 0;  // Asleep until the holder of a mutex or a queue leaves it.
   unsigned extras = 0;
-  bool backlog = false;          // Tasks are waiting.
-  bool can_recruit = true;       // There is an idle worker, or a thread can be started.
-  bool found_blocked = false;    // A worker has just been seen to sleep outside the library.
+  bool backlog = false;             // Tasks are waiting.
+  bool sleeper_left_tasks = false;  // Some are those of a sleeper who is not in line.
+  bool can_recruit = true;          // There is an idle worker, or a thread can be started.
+  bool found_blocked = false;       // A worker has just been seen to sleep outside the library.
   nanos turn_age = 0;            // The longest that a lane of turns has gone without being served.
   unsigned completed = 0;        // Tasks and turns of that priority, but for EXTRA workers'.
   nanos briefest_completed = 0;  // For how long the newest of them had been seen.
@@ -47,6 +53,7 @@ struct staffing {
   nanos standstill = 0;  // With room in the width, and nothing completing.
   nanos rise_at = 0;     // The standstill at which the ceiling rises next.
   nanos patience = 0;
+  bool line_has_stalled = false;
   struct measurement {
     nanos time = 0;
     std::uint64_t completed = 0;
@@ -54,7 +61,7 @@ struct staffing {
     bool cramped = false;  // Only the ceiling kept a task waiting.
   } window{};
   unsigned ceiling_before_trial = 0;  // 0 outside a trial.
-  double rate_before_trial = 0;
+  double best_rate = 0;  // Of late. One window can be unlucky, and would flatter the next trial.
   nanos until_next_trial = 0;
 };
 
@@ -63,16 +70,23 @@ constexpr unsigned lowest_ceiling(unsigned width) noexcept {
   return width + 2 + width / 2;
 }
 
+inline constexpr nanos most_patience = 250 * millisecond;
+
+constexpr bool is_convoy(const staffing& plan, const pool_snapshot& now) noexcept {
+  return 2 * now.in_line > now.asleep && !now.sleeper_left_tasks && !plan.line_has_stalled;
+}
+
 constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noexcept {
   const unsigned lacking = now.width - lesser(now.running, now.width);
   if (lacking != 0) plan.standstill += now.elapsed;
+  if (plan.standstill >= most_patience) plan.line_has_stalled = true;
   if (now.completed != 0) {
     // If a task that began during it has completed, the standstill did not end by itself.
     const nanos ended = lesser(plan.standstill, now.briefest_completed);
-    plan.patience = lesser(greater(plan.patience, 2 * ended), 250 * millisecond);
+    plan.patience = lesser(greater(plan.patience, 2 * ended), most_patience);
     plan.standstill = 0;
     plan.rise_at = millisecond + plan.patience;
-  } else if (lacking != 0 && plan.standstill >= plan.rise_at) {
+  } else if (lacking != 0 && plan.standstill >= plan.rise_at && !is_convoy(plan, now)) {
     plan.patience = 0;
     plan.rise_at = plan.standstill + millisecond;
     const unsigned wanted = now.running + now.asleep + lesser(lacking, now.backlog ? 4U : 1U << 20);
@@ -101,13 +115,15 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
   plan.ceiling_before_trial = 0;
   // If only a part of the room was used, only that part of the gain is due.
   const double due = before != 0 ? 0.75 + 0.25 * greater(window.most_busy, before) / before : 0;
-  if (rate < due * plan.rate_before_trial) {
+  const bool failed = rate < due * plan.best_rate;
+  // A rate that has fallen very far is that of other work.
+  plan.best_rate = rate < plan.best_rate / 16 ? rate : greater(rate, 0.95 * plan.best_rate);
+  if (failed) {
     const unsigned lower = window.most_busy > before ? before - before / 4 : before;
     plan.ceiling = greater(lower, lowest_ceiling(now.width));
     plan.until_next_trial = 250 * millisecond;
-  } else if (window.cramped && plan.until_next_trial == 0) {
+  } else if (window.cramped && plan.until_next_trial == 0 && !is_convoy(plan, now)) {
     plan.ceiling_before_trial = plan.ceiling;
-    plan.rate_before_trial = rate;
     plan.ceiling *= 2;
   } else if (before != 0) {
     plan.ceiling = lesser(plan.ceiling, greater(window.most_busy + 1, before));
@@ -135,6 +151,7 @@ constexpr staffing decide_staffing(staffing plan, const pool_snapshot& now) noex
     plan.ceiling = greater(lesser(plan.ceiling, at_hand), lowest_ceiling(now.width));
     plan.calm = plan.standstill = plan.patience = 0;
     plan.rise_at = millisecond;
+    plan.line_has_stalled = false;
   }
   plan = after_measuring(after_standstill(plan, now), now);
   const nanos extras = now.extras;
