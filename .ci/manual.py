@@ -9,6 +9,7 @@ import sys
 ROOT = pathlib.Path(__file__).resolve().parent.parent
 LIBRARY = ROOT / "include" / "blockarc"
 INDEX = ROOT / "docs" / "index.md"
+SHARED_MACROS = LIBRARY / "libdispatch" / "dispatch" / "macros.h"
 
 # libdispatch's functions, types and macros all go in one section of the index.
 C_NAMES = "libdispatch's names"
@@ -25,7 +26,8 @@ def declarations():
     output = subprocess.run(
         ["ctags-universal", "--options=NONE", "--quiet", "--output-format=json", "--fields=+a",
          "--language-force=c++", "--kinds-c++=+pN-n", "-o", "-",
-         "-I", "BLOCKARC_DIAGNOSE+,BLOCKARC_DETAIL_MISTAKE+", *sorted(LIBRARY.rglob("*.hpp"))],
+         "-I", "BLOCKARC_DIAGNOSE+,BLOCKARC_DETAIL_MISTAKE+", *sorted(LIBRARY.rglob("*.hpp")),
+         SHARED_MACROS],
         check=True, capture_output=True, text=True).stdout
     return [tag for tag in map(json.loads, output.splitlines()) if tag["_type"] == "tag"]
 
@@ -40,7 +42,7 @@ def public_names():
         if tag["kind"] == "macro":
             if name.startswith("BLOCKARC_"):
                 names.add(("Macros", name))
-            elif pathlib.Path(tag["path"]).parent == LIBRARY / "gcd":
+            elif pathlib.Path(tag["path"]).parent in (LIBRARY / "gcd", SHARED_MACROS.parent):
                 names.add((C_NAMES, name))
         elif not re.match("blockarc(?!::detail)", scope) or tag["scopeKind"] == "function":
             continue

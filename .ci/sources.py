@@ -15,7 +15,7 @@ LIBRARY = ROOT / "include" / "blockarc"
 
 # What each layer may include besides itself. A layer is a folder with all that is under it, and
 # the top-level header of the same name.
-CORE = ["detail", "arc", "block", "dispatch", "io", "gcd", "libdispatch"]
+CORE = ["detail", "arc", "block", "dispatch", "io", "macros", "gcd", "libdispatch"]
 MAY_INCLUDE = {layer: CORE[:index] for index, layer in enumerate(CORE)} | {
     "blockarc": CORE[:4] + ["collections"],
     "collections": CORE[:2],
@@ -45,6 +45,8 @@ def place(path, text, found):
 
 
 def layer_of(path):
+    if path == LIBRARY / "libdispatch" / "dispatch" / "macros.h":  # gcd.hpp has these too.
+        return "macros"
     name = pathlib.Path(path.relative_to(LIBRARY).parts[0]).stem
     return PART_OF.get(name, name)
 

@@ -17,7 +17,7 @@
 #include <system_error>
 
 // What the C header's declarations have, and the definitions must repeat.
-#define BLOCKARC_DETAIL_C BLOCKARC_VISIBLE BLOCKARC_DETAIL_GNU(nothrow)
+#define BLOCKARC_DETAIL_C BLOCKARC_VISIBLE DISPATCH_NOTHROW
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {

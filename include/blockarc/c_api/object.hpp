@@ -57,12 +57,12 @@ BLOCKARC_DETAIL_C void dispatch_set_finalizer_f(c_object object, c_function fina
   or_die(__func__, [&] { names::dispatch_set_finalizer_f(in(object), finalizer); });
 }
 
-BLOCKARC_DETAIL_GNU(format(printf, 2, 0))
+BLOCKARC_DISPATCH_GNU(format(printf, 2, 0))
 BLOCKARC_DETAIL_C void dispatch_debugv(c_object object, const char* format,
                                        std::va_list arguments) {
   or_die(__func__, [&] { names::dispatch_debugv(in(object), format, arguments); });
 }
-BLOCKARC_DETAIL_GNU(format(printf, 2, 3))
+BLOCKARC_DISPATCH_GNU(format(printf, 2, 3))
 BLOCKARC_DETAIL_C void dispatch_debug(c_object object, const char* format, ...) {
   std::va_list arguments;
   va_start(arguments, format);

@@ -63,7 +63,7 @@ BLOCKARC_DETAIL_C void dispatch_set_target_queue(c_object object, c_queue queue)
   or_die(__func__, [&] { names::dispatch_set_target_queue(in(object), in(queue)); });
 }
 
-BLOCKARC_DETAIL_C BLOCKARC_DETAIL_GNU(noreturn) void dispatch_main() {
+BLOCKARC_DETAIL_C DISPATCH_NORETURN void dispatch_main() {
   for (;;) or_die(__func__, [] { names::dispatch_main(); });
 }
 

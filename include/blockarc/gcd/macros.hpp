@@ -8,34 +8,11 @@
 #error "a source file includes either <blockarc/gcd.hpp> or <dispatch/dispatch.h>, not both"
 #endif
 
+#include <blockarc/libdispatch/dispatch/macros.h>
+
 #define BLOCKARC_DETAIL_GCD_MACROS
 #define DISPATCH_API_VERSION 20180109
 
-#ifdef __GNUC__
-#define DISPATCH_EXPECT(value, likely) __builtin_expect((value), (likely))
-#else
-#define DISPATCH_EXPECT(value, likely) (value)
-#endif
-
-#define DISPATCH_ALWAYS_INLINE BLOCKARC_DETAIL_GNU(always_inline)
-#define DISPATCH_COLD BLOCKARC_DETAIL_GNU(cold)
-#define DISPATCH_CONST BLOCKARC_DETAIL_GNU(const)
-#define DISPATCH_MALLOC BLOCKARC_DETAIL_GNU(malloc)
-#define DISPATCH_NONNULL1 BLOCKARC_DETAIL_GNU(nonnull(1))
-#define DISPATCH_NONNULL2 BLOCKARC_DETAIL_GNU(nonnull(2))
-#define DISPATCH_NONNULL3 BLOCKARC_DETAIL_GNU(nonnull(3))
-#define DISPATCH_NONNULL4 BLOCKARC_DETAIL_GNU(nonnull(4))
-#define DISPATCH_NONNULL5 BLOCKARC_DETAIL_GNU(nonnull(5))
-#define DISPATCH_NONNULL6 BLOCKARC_DETAIL_GNU(nonnull(6))
-#define DISPATCH_NONNULL7 BLOCKARC_DETAIL_GNU(nonnull(7))
-#define DISPATCH_NONNULL_ALL BLOCKARC_DETAIL_GNU(nonnull)
-#define DISPATCH_NORETURN BLOCKARC_DETAIL_GNU(noreturn)
-#define DISPATCH_NOTHROW BLOCKARC_DETAIL_GNU(nothrow)
-#define DISPATCH_PURE BLOCKARC_DETAIL_GNU(pure)
-#define DISPATCH_SENTINEL BLOCKARC_DETAIL_GNU(sentinel)
-#define DISPATCH_UNAVAILABLE BLOCKARC_DETAIL_GNU(unavailable)
-#define DISPATCH_UNAVAILABLE_MSG(text) BLOCKARC_DETAIL_GNU(unavailable(text))
-#define DISPATCH_WARN_RESULT BLOCKARC_DETAIL_GNU(warn_unused_result)
 #define DISPATCH_EXTERN extern "C"
 #define DISPATCH_EXPORT DISPATCH_EXTERN BLOCKARC_VISIBLE
 #define DISPATCH_FALLTHROUGH [[fallthrough]]
@@ -48,33 +25,11 @@
 #define DISPATCH_ASSUME_NONNULL_END
 #define DISPATCH_NOESCAPE
 #define DISPATCH_NOT_TAIL_CALLED
-#define DISPATCH_RETURNS_RETAINED
 #define DISPATCH_RETURNS_RETAINED_BLOCK
 
 // The objects are counted by hand, in Objective-C++ too.
 #ifndef OS_OBJECT_USE_OBJC
 #define OS_OBJECT_USE_OBJC 0
-#endif
-
-#ifndef __APPLE__
-#ifndef API_AVAILABLE
-#define API_AVAILABLE(...)
-#define API_DEPRECATED(...)
-#define API_DEPRECATED_WITH_REPLACEMENT(...)
-#define API_UNAVAILABLE(...)
-#endif
-#ifndef os_likely
-#define os_likely(condition) DISPATCH_EXPECT(static_cast<bool>(condition), true)
-#define os_unlikely(condition) DISPATCH_EXPECT(static_cast<bool>(condition), false)
-#endif
-#endif
-
-#if !defined(__clang__) && !defined(_Nullable)
-// NOLINTBEGIN(bugprone-reserved-identifier)
-#define _Nonnull
-#define _Null_unspecified
-#define _Nullable
-// NOLINTEND(bugprone-reserved-identifier)
 #endif
 
 // Included now, so that a later include cannot put back macros that only suit native blocks.
@@ -85,12 +40,6 @@
 #undef Block_release
 #define Block_copy(...) (::blockarc::detail::manual_copy(__VA_ARGS__))
 #define Block_release(...) (::blockarc::detail::manual_release(__VA_ARGS__))
-
-// NOLINTBEGIN(modernize-use-nullptr): programs pass these on as they would any NULL.
-#define DISPATCH_QUEUE_SERIAL NULL
-#define DISPATCH_TARGET_QUEUE_DEFAULT NULL
-#define DISPATCH_CURRENT_QUEUE_LABEL NULL
-// NOLINTEND(modernize-use-nullptr)
 
 #define DISPATCH_QUEUE_CONCURRENT (::blockarc::detail::attribute_for({.concurrent = true}))
 #define DISPATCH_QUEUE_SERIAL_INACTIVE (::blockarc::detail::attribute_for({.inactive = true}))
@@ -111,7 +60,6 @@
 #define dispatch_assert_queue_not_debug(queue) dispatch_assert_queue_not(queue)
 #endif
 
-#define DISPATCH_APPLY_AUTO_AVAILABLE 1
 #define DISPATCH_APPLY_AUTO (static_cast<::blockarc::gcd::names::dispatch_queue_t>(nullptr))
 
 #define DISPATCH_ONCE_INLINE_FASTPATH 1
@@ -141,6 +89,5 @@
 #define DISPATCH_DATA_DESTRUCTOR_FREE                                          \
   (::blockarc::detail::destructor_constant<::blockarc::detail::disposal::free, \
                                            ::blockarc::gcd::names::dispatch_block_t>())
-#define DISPATCH_DATA_DESTRUCTOR_DEFAULT NULL  // NOLINT(modernize-use-nullptr)
 
 #define dispatch_data_empty (::blockarc::detail::dispatch_data_s::empty())

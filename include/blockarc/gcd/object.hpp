@@ -207,14 +207,14 @@ inline void dispatch_resume(dispatch_object_t object) {
 }
 
 /// Prints what the object is, and the message, to stderr.
-BLOCKARC_DETAIL_GNU(format(printf, 2, 0))
+BLOCKARC_DISPATCH_GNU(format(printf, 2, 0))
 inline void dispatch_debugv(dispatch_object_t object, const char* format, std::va_list arguments) {
   std::fprintf(stderr, "%s: ", object != nullptr ? object->description().c_str() : "NULL");
   std::vfprintf(stderr, format, arguments);
   std::fputc('\n', stderr);
 }
 
-BLOCKARC_DETAIL_GNU(format(printf, 2, 3))
+BLOCKARC_DISPATCH_GNU(format(printf, 2, 3))
 inline void dispatch_debug(dispatch_object_t object, const char* format, ...) {
   std::va_list arguments;
   va_start(arguments, format);

@@ -6,11 +6,6 @@
 
 #include <cstdint>
 
-#define DISPATCH_QUEUE_PRIORITY_HIGH 2
-#define DISPATCH_QUEUE_PRIORITY_DEFAULT 0
-#define DISPATCH_QUEUE_PRIORITY_LOW (-2)
-#define DISPATCH_QUEUE_PRIORITY_BACKGROUND INT16_MIN
-
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {

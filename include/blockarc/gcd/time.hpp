@@ -6,18 +6,6 @@
 
 #include <cstdint>
 
-#undef NSEC_PER_SEC
-#undef NSEC_PER_MSEC
-#undef NSEC_PER_USEC
-#undef USEC_PER_SEC
-#define NSEC_PER_SEC 1000000000ULL
-#define NSEC_PER_MSEC 1000000ULL
-#define NSEC_PER_USEC 1000ULL
-#define USEC_PER_SEC 1000000ULL
-
-#define DISPATCH_TIME_NOW (0ULL)
-#define DISPATCH_TIME_FOREVER (~0ULL)
-
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 

@@ -20,7 +20,6 @@ DISPATCH_EXPORT struct dispatch_data_s _dispatch_data_empty;
   DISPATCH_EXPORT const BLOCKARC_DISPATCH_DESTRUCTOR _dispatch_data_destructor_##name
 DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(free);
 DISPATCH_DATA_DESTRUCTOR_TYPE_DECL(munmap);
-#define DISPATCH_DATA_DESTRUCTOR_DEFAULT NULL
 #define DISPATCH_DATA_DESTRUCTOR_FREE (_dispatch_data_destructor_free)
 #if BLOCKARC_DISPATCH_POSIX
 #define DISPATCH_DATA_DESTRUCTOR_MUNMAP (_dispatch_data_destructor_munmap)

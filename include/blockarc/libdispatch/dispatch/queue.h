@@ -22,10 +22,6 @@ typedef dispatch_queue_t dispatch_queue_serial_t;
 // Priorities and classes
 
 typedef long dispatch_queue_priority_t;
-#define DISPATCH_QUEUE_PRIORITY_HIGH 2
-#define DISPATCH_QUEUE_PRIORITY_DEFAULT 0
-#define DISPATCH_QUEUE_PRIORITY_LOW (-2)
-#define DISPATCH_QUEUE_PRIORITY_BACKGROUND INT16_MIN
 
 #if __has_include(<sys/qos.h>)
 #include <sys/qos.h>
@@ -64,7 +60,6 @@ enum {
 
 DISPATCH_EXPORT struct dispatch_queue_attr_s _dispatch_queue_attr_concurrent;
 
-#define DISPATCH_QUEUE_SERIAL NULL
 #define DISPATCH_QUEUE_CONCURRENT (&_dispatch_queue_attr_concurrent)
 #define DISPATCH_QUEUE_SERIAL_INACTIVE dispatch_queue_attr_make_initially_inactive(NULL)
 #define DISPATCH_QUEUE_CONCURRENT_INACTIVE \
@@ -88,9 +83,6 @@ BLOCKARC_DISPATCH_API dispatch_queue_attr_t dispatch_queue_attr_make_with_qos_cl
     dispatch_queue_attr_t attribute, dispatch_qos_class_t qos_class, int relative_priority);
 
 // Getting a queue
-
-#define DISPATCH_TARGET_QUEUE_DEFAULT NULL
-#define DISPATCH_CURRENT_QUEUE_LABEL NULL
 
 BLOCKARC_DISPATCH_API dispatch_queue_t dispatch_queue_create(const char* label,
                                                              dispatch_queue_attr_t attribute);
@@ -128,7 +120,6 @@ BLOCKARC_DISPATCH_API DISPATCH_NORETURN void dispatch_main(void);
 // Submitting. A call that waits aborts, and names the queues, if it could never finish. To wait
 // with `async_and_wait` is the same as with `sync`. A task for DISPATCH_TIME_FOREVER is dropped.
 
-#define DISPATCH_APPLY_AUTO_AVAILABLE 1
 #define DISPATCH_APPLY_QUEUE_ARG_NULLABILITY _Nullable
 #define DISPATCH_APPLY_AUTO ((dispatch_queue_t)0)
 

@@ -33,25 +33,8 @@ DISPATCH_SOURCE_TYPE_DECL(vnode);
 #endif
 
 typedef unsigned long dispatch_source_timer_flags_t;
-#define DISPATCH_TIMER_STRICT 0x1
-
-/// Only the exit is reported.
 typedef unsigned long dispatch_source_proc_flags_t;
-#define DISPATCH_PROC_SIGNAL 0x08000000
-#define DISPATCH_PROC_EXEC 0x20000000
-#define DISPATCH_PROC_FORK 0x40000000
-#define DISPATCH_PROC_EXIT 0x80000000
-
-/// The last two are never reported.
 typedef unsigned long dispatch_source_vnode_flags_t;
-#define DISPATCH_VNODE_DELETE 0x001
-#define DISPATCH_VNODE_WRITE 0x002
-#define DISPATCH_VNODE_EXTEND 0x004
-#define DISPATCH_VNODE_ATTRIB 0x008
-#define DISPATCH_VNODE_LINK 0x010
-#define DISPATCH_VNODE_RENAME 0x020
-#define DISPATCH_VNODE_REVOKE 0x040
-#define DISPATCH_VNODE_FUNLOCK 0x100
 
 /// There are no such sources. Portable programs still name their flags.
 typedef unsigned long dispatch_source_mach_send_flags_t;

@@ -4,20 +4,9 @@
 
 #include "base.h"
 
-#undef NSEC_PER_SEC
-#undef NSEC_PER_MSEC
-#undef NSEC_PER_USEC
-#undef USEC_PER_SEC
-#define NSEC_PER_SEC 1000000000ULL
-#define NSEC_PER_MSEC 1000000ULL
-#define NSEC_PER_USEC 1000ULL
-#define USEC_PER_SEC 1000000ULL
-
 typedef uint64_t dispatch_time_t;
 struct timespec;
 
-#define DISPATCH_TIME_NOW (0ULL)
-#define DISPATCH_TIME_FOREVER (~0ULL)
 #ifdef __cplusplus
 static const dispatch_time_t DISPATCH_WALLTIME_NOW = DISPATCH_TIME_FOREVER - 1;
 #else

@@ -41,13 +41,6 @@
 #define OS_CONCAT(first, second) BLOCKARC_DISPATCH_PASTE(first, second)
 #define OS_STRINGIFY(text) BLOCKARC_DISPATCH_QUOTE(text)
 
-#ifndef os_likely
-#define os_likely(condition) DISPATCH_EXPECT(!!(condition), 1)
-#endif
-#ifndef os_unlikely
-#define os_unlikely(condition) DISPATCH_EXPECT(!!(condition), 0)
-#endif
-
 /// dispatch_retain, which returns its argument here, and dispatch_release.
 BLOCKARC_DISPATCH_API void* os_retain(void* object);
 BLOCKARC_DISPATCH_API void os_release(void* object);
