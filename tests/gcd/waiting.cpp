@@ -1,12 +1,19 @@
 // Time, groups, semaphores, once and block objects, as libdispatch's manual describes them.
 #include "gcd/api.hpp"
 
+#include <cerrno>
 #include <chrono>
 #include <cstdlib>
 #include <memory>
 
 namespace {
 namespace waiting_test {
+
+template <class Wait>
+bool times_out(Wait wait) {
+  errno = 0;
+  return wait() == -1 && errno == ETIMEDOUT;
+}
 
 TEST_CASE("time saturates, and keeps to its clock") {
   CHECK(NSEC_PER_SEC == NSEC_PER_MSEC * 1000);
@@ -44,7 +51,8 @@ TEST_CASE("a semaphore counts, times out, and says whether it woke anybody") {
   OWNED(semaphore, dispatch_semaphore_create(1));
   CHECK(dispatch_semaphore_wait(semaphore, DISPATCH_TIME_NOW) == 0);
   CHECK(dispatch_semaphore_wait(semaphore, DISPATCH_TIME_NOW) != 0);
-  CHECK(dispatch_semaphore_wait(semaphore, in_milliseconds(1)) != 0);
+  CHECK(times_out([&] { return dispatch_semaphore_wait(semaphore, in_milliseconds(1)); }));
+  CHECK(times_out([&] { return dispatch_semaphore_wait(semaphore, DISPATCH_TIME_NOW); }));
   CHECK(dispatch_semaphore_wait(semaphore, dispatch_walltime(nullptr, 1000)) != 0);
   CHECK(dispatch_semaphore_signal(semaphore) == 0);
 }
@@ -61,7 +69,7 @@ TEST_CASE("a group waits for its blocks and entries, and can be used again") {
                            [](void* sum) { ++*static_cast<std::atomic<int>*>(sum); });
     dispatch_group_notify_f(group, global_queue(), done, signal_context);
     CHECK(dispatch_group_wait(group, DISPATCH_TIME_NOW) != 0);
-    CHECK(dispatch_group_wait(group, in_milliseconds(1)) != 0);
+    CHECK(times_out([&] { return dispatch_group_wait(group, in_milliseconds(1)); }));
     CHECK(dispatch_semaphore_wait(done, DISPATCH_TIME_NOW) != 0);
     dispatch_group_leave(group);
     CHECK(dispatch_group_wait(group, DISPATCH_TIME_FOREVER) == 0);
@@ -141,7 +149,7 @@ TEST_CASE("a block object can be waited for and observed") {
         CHECK(*count == 1);
         dispatch_semaphore_signal(done);
       });
-  CHECK(dispatch_block_wait(block, in_milliseconds(1)) != 0);
+  CHECK(times_out([&] { return dispatch_block_wait(block, in_milliseconds(1)); }));
   dispatch_async(queue, block);
   CHECK(dispatch_block_wait(block, DISPATCH_TIME_FOREVER) == 0);
   CHECK(dispatch_block_testcancel(block) == 0);

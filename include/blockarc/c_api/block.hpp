@@ -46,7 +46,7 @@ BLOCKARC_DETAIL_C void dispatch_block_perform(unsigned long flags, DISPATCH_NOES
 
 BLOCKARC_DETAIL_C std::intptr_t dispatch_block_wait(c_task block, c_time timeout) {
   const block_work& work = required_work(lend(block), __func__);
-  return or_die(__func__, [&] { return work.wait(decode_timeout(timeout)); }) ? 0 : -1;
+  return wait_result(or_die(__func__, [&] { return work.wait(decode_timeout(timeout)); }));
 }
 BLOCKARC_DETAIL_C void dispatch_block_notify(c_task block, c_queue queue, c_task notification) {
   const char* const caller = __func__;

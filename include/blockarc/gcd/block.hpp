@@ -83,7 +83,8 @@ void dispatch_block_perform(unsigned long flags, F&& block) {
 
 /// Zero once the block's first run has ended, or been skipped; else the time ran out.
 inline std::intptr_t dispatch_block_wait(dispatch_block_t block, dispatch_time_t timeout) {
-  return detail::required_work(block, __func__).wait(detail::decode_timeout(timeout)) ? 0 : -1;
+  return detail::wait_result(
+      detail::required_work(block, __func__).wait(detail::decode_timeout(timeout)));
 }
 
 /// Submits `notification` once the block's first run has ended, or been skipped.

@@ -86,7 +86,8 @@ inline void dispatch_group_async_f(dispatch_group_t group, dispatch_queue_t queu
 /// Zero once the group is empty; else the time ran out.
 inline std::intptr_t dispatch_group_wait(dispatch_group_t group, dispatch_time_t timeout) {
   detail::group_state& state = detail::required(group, __func__).state;
-  return detail::or_abort([&] { return state.wait(detail::decode_timeout(timeout)); }) ? 0 : -1;
+  return detail::wait_result(
+      detail::or_abort([&] { return state.wait(detail::decode_timeout(timeout)); }));
 }
 
 template <detail::deduced_only..., detail::task_body F>

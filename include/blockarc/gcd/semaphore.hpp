@@ -54,8 +54,9 @@ namespace names {
 inline std::intptr_t dispatch_semaphore_wait(dispatch_semaphore_t semaphore,
                                              dispatch_time_t timeout) {
   detail::semaphore_state& state = detail::required(semaphore, __func__).state;
-  if (timeout == DISPATCH_TIME_NOW) return state.try_wait() ? 0 : -1;
-  return detail::or_abort([&] { return state.wait(detail::decode_time(timeout)); }) ? 0 : -1;
+  if (timeout == DISPATCH_TIME_NOW) return detail::wait_result(state.try_wait());
+  return detail::wait_result(
+      detail::or_abort([&] { return state.wait(detail::decode_time(timeout)); }));
 }
 
 /// Not zero if a thread was waiting.

@@ -4,6 +4,7 @@
 #include <blockarc/detail/deadline.hpp>
 #include <blockarc/gcd/base.hpp>
 
+#include <cerrno>
 #include <cstdint>
 
 namespace blockarc {
@@ -35,6 +36,13 @@ inline deadline decode_time(std::uint64_t when) noexcept { return user_deadline(
 /// For a wait, which need not read the clock to know that "now" has passed.
 inline deadline decode_timeout(std::uint64_t when) noexcept {
   return when == DISPATCH_TIME_NOW ? deadline{0} : decode_time(when);
+}
+
+/// What a wait returns: zero, or -1 and ETIMEDOUT if the time ran out.
+inline std::intptr_t wait_result(bool in_time) noexcept {
+  if (in_time) return 0;
+  errno = ETIMEDOUT;
+  return -1;
 }
 
 /// `base` may be negative. Too early a time gives the earliest value that its clock has.
