@@ -163,6 +163,23 @@ TEST_CASE("a task that moves to a queue which its get() blocks is a deadlock_err
   CHECK(shared.sync([&] { return value_on(shared, 2).get(); }) == 2);
 }
 
+TEST_CASE("so is one that moves to a queue which needs the blocked one") {
+  const auto refusal = [](const queue& blocked, const queue& wanted) {
+    return deadlock([&] { blocked.sync([&] { value_on(wanted, 1).get(); }); });
+  };
+  const queue base = queue::serial("base");
+  const queue above = queue::concurrent("above", queue::serial("between", base));
+  CHECK(mentions(refusal(base, above), "\"base\""));
+  CHECK(mentions(refusal(queue::serial("sibling", base), above), "\"base\""));
+  CHECK(mentions(refusal(queue::global(), queue::serial("ui", queue::main())), "\"main\""));
+  const queue narrow = queue::limited("narrow", 1);
+  CHECK(mentions(refusal(narrow, narrow), "\"narrow\""));
+
+  const queue wide = queue::limited("wide", 2);
+  const queue first = queue::serial("first", wide);
+  CHECK(first.sync([&] { return value_on(queue::serial("second", wide), 2).get(); }) == 2);
+}
+
 TEST_CASE("get() is one of the library's waits, for which the pool adds a worker") {
   with_pool({.width = 1}, [] {
     const auto blocked = [] { return value_on(queue::global(), 4).get(); };

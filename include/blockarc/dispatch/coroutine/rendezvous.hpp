@@ -35,6 +35,13 @@ inline queue_state& or_global(queue_state* home) {
 
 /// A thread in task::get(), which waits in a coroutine's place.
 struct blocked_caller {
+  /// Whether no other task can start on `queue` meanwhile.
+  [[nodiscard]] bool blocks(const queue_state& queue) const noexcept {
+    if (blocks_main && queue.role() == queue_role::main) return true;
+    const frame* held = find_frame(frames, queue);
+    return held != nullptr && (held->exclusive || queue.width() == 1);
+  }
+
   const frame* frames = this_thread().innermost_frame;
   bool blocks_main = !is_simulated() && on_main_thread();
   parker wakeup;
@@ -101,18 +108,20 @@ class rendezvous : addressed_task {
     if (suspended->joined->caller_ == nullptr) suspended->joined->give_up();
   }
 
-  /// Throws deadlock_error if the thread that waits for `mover` in get() keeps `target` from
-  /// running.
-  static void check_reachable(resumable mover, const queue_state& target) {
+  /// Throws deadlock_error if the thread that waits for `mover` in get() keeps `target`, or
+  /// one of its targets, from running.
+  static void check_reachable(resumable mover, queue_state& target) {
     const rendezvous* outermost = mover.promise != nullptr ? mover.promise->root->joined : nullptr;
     const blocked_caller* caller = outermost != nullptr ? outermost->caller_ : nullptr;
     if (caller == nullptr) return;
-    const frame* held = find_frame(caller->frames, target);
-    if (held != nullptr ? held->exclusive
-                        : caller->blocks_main && target.role() == queue_role::main) {
-      refuse<dispatch::deadlock_error>({"deadlock: co_await on ", describe(target),
-                                        ", which is held by the caller of this task's get()"});
+    queue_pin each{target};
+    while (!caller->blocks(*each)) {
+      if (each->is_root()) return;
+      each = queue_pin(adopt, each->pinned_target());
     }
+    refuse<dispatch::deadlock_error>({"deadlock: co_await on ", describe(target),
+                                      ", while the caller of this task's get() holds ",
+                                      describe(*each)});
   }
 
  private:
