@@ -40,7 +40,7 @@ TEST_CASE("flags that the program changes while a read waits stay as it set them
   }
 }
 
-TEST_CASE("channels that write to one description at once restore its flags") {
+TEST_CASE("channels that write to one description at once lose nothing, and leave its flags") {
   const ends both;
   const int before = ::fcntl(both.out, F_GETFL);
   const int copy = ::dup(both.out);

@@ -65,28 +65,8 @@ TEST_CASE("sources of one signal each see it, and the last restores the disposit
 }
 
 #if !BLOCKARC_DETAIL_SANITIZED  // The sanitizers cannot start threads after a fork.
-TEST_CASE("a signal arrives although every thread of the program blocks it") {
+TEST_CASE("a signal that every thread blocks arrives, or stays pending while it has no source") {
   // Only a forked child has no other thread, not even the watchdog, that could take it.
-  const pid_t child = ::fork();
-  if (child == 0) {
-    ::alarm(20);
-    sigset_t blocked;
-    sigemptyset(&blocked);
-    sigaddset(&blocked, SIGUSR1);
-    ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
-    const io::signal_source source{dispatch::queue::main(), SIGUSR1};
-    source.on_event([](std::uint64_t count) { ::_exit(count == 1 ? 0 : 1); });
-    source.activate();
-    ::kill(::getpid(), SIGUSR1);
-    dispatch::run_main();
-    ::_exit(2);
-  }
-  int status = -1;
-  CHECK(::waitpid(child, &status, 0) == child);
-  CHECK(status == 0);
-}
-
-TEST_CASE("a signal that the program blocks stays pending once its source is cancelled") {
   const pid_t child = ::fork();
   if (child == 0) {
     ::alarm(20);
@@ -99,7 +79,7 @@ TEST_CASE("a signal that the program blocks stays pending once its source is can
     // Each source gets the signal that was sent as the one before ended.
     for (int round = 0; round < 100; ++round) {
       const io::signal_source source{dispatch::queue::main(), SIGUSR1};
-      source.on_event([&] { source.cancel(); });
+      source.on_event([&](std::uint64_t count) { count == 1 ? source.cancel() : ::_exit(1); });
       source.on_cancel([] {
         ::kill(::getpid(), SIGUSR1);
         dispatch::stop_main();
