@@ -219,6 +219,104 @@ TEST_CASE("a barrier may put another socket behind the descriptor") {
   close_and_wait(channel);
 }
 
+TEST_CASE("the failure of a socket is not that of one which is put in its place") {
+  ends first{medium::tcp};
+  ends second{medium::tcp};
+  const auto channel = io::channel::stream(first.in);
+  reset_by_peer(first);
+  CHECK(read_all(channel).error == std::errc::connection_reset);
+  ::dup2(second.in, first.in);
+  SUBCASE("it ends cleanly") {
+    second.close_out();
+    CHECK(!read_all(channel).error);
+  }
+  SUBCASE("it is reset too") {
+    reset_by_peer(second);
+    CHECK(write_all(channel, "x").error == std::errc::connection_reset);
+    CHECK(read_all(channel).error == std::errc::connection_reset);
+  }
+}
+
+TEST_CASE("another file may be put behind an idle channel") {
+  for (const medium kind : {medium::pipe, medium::fifo, medium::sockets}) {
+    const ends first{kind};
+    const ends second{kind};
+    const recorder calls;
+    const io::channel channel = waiting_reader(first.in, calls);
+    put(first.out, "a");
+    CHECK(calls.finish().text == "a");
+    ::dup2(second.in, first.in);
+    channel.read(1, global(), calls);
+    CHECK(!calls.take().done);
+    put(second.out, "b");
+    CHECK(calls.finish().text == "b");
+    if (kind != medium::sockets) {
+      const temporary_file file{"file"};
+      ::dup2(file.descriptor, first.in);
+      CHECK(read_all(channel, 9).text == "file");
+    }
+    close_and_wait(channel);
+  }
+}
+
+TEST_CASE("a handler may put another socket behind the descriptor, amid quick exchanges") {
+  const ends first{medium::sockets};
+  const ends second{medium::sockets};
+  const auto answer = [&, rounds = 0]() mutable {
+    if (++rounds == 200) ::dup2(second.in, first.in);
+    put(first.in, "!");
+  };
+  const auto converse = [&] {
+    for (int round = 1; round <= 210; ++round) {
+      put(round <= 200 ? first.out : second.out, "?");
+      CHECK(get(round < 200 ? first.out : second.out, 1) == "!");
+    }
+  };
+  SUBCASE("of a channel") {
+    const auto channel = io::channel::stream(first.in);
+    channel.read(210, global(), [next = answer](bool, auto, auto) mutable { next(); });
+    converse();
+    close_and_wait(channel);
+  }
+  SUBCASE("of a source") {
+    const io::read_source source{global(), first.in};
+    source.on_event([&, next = answer]() mutable {
+      get(first.in, 1);
+      next();
+    });
+    source.activate();
+    converse();
+    cancel_and_wait(source);
+  }
+}
+
+TEST_CASE("the interval of a read runs from its start, also after one that stopped short") {
+  const ends both{medium::sockets};
+  const recorder calls;
+  const io::channel channel = waiting_reader(both.in, calls);
+  put(both.out, "ab");
+  CHECK(calls.finish().text == "a");
+  CHECK(read_some(channel, 9).bytes == "b");
+  channel.read(1, global(), calls);
+  CHECK(!calls.take().done);
+  channel.stop();
+  close_and_wait(channel);
+}
+
+// As dispatch_read does.
+TEST_CASE("a read of what is available ends with the bytes that it has waited for") {
+  const ends both{medium::sockets};
+  const recorder calls;
+  const io::channel channel = waiting_reader(both.in, calls);
+  arc::detail::handle_access::state(channel).state->change_policy(
+      [](auto& policy) { policy = {.low_water = SIZE_MAX, .only_available = true}; });
+  channel.read(SIZE_MAX, global(), calls);
+  put(both.out, "abc");
+  CHECK(calls.finish().text == "a");
+  CHECK(calls.finish().text == "bc");
+  close_and_wait(channel);
+}
+
 void echo(const io::channel& channel, const dispatch::queue& queue) {
   channel.read_some(100, queue, [=](io::data bytes, std::error_code) {
     if (bytes.empty()) return channel.close_writing();
@@ -259,6 +357,28 @@ TEST_CASE("no event is missed in quick exchanges, nor behind a handler that bloc
   other.join();
   release.signal();
   close_and_wait(blocker);
+}
+
+TEST_CASE("handlers of events that come together may wait for each other, after many brief ones") {
+  const ends links[] = {ends{medium::sockets}, ends{medium::sockets}, ends{medium::sockets}};
+  const dispatch::group meeting;
+  std::vector<io::channel> channels;
+  for (const ends& each : links) {
+    meeting.enter();
+    channels.push_back(io::channel::stream(each.in));
+    channels.back().read(300, dispatch::queue::serial(), [&](bool done, auto, auto) {
+      if (done) {
+        meeting.leave();
+        meeting.wait();
+      }
+      put(each.in, "!");
+    });
+  }
+  for (int round = 0; round < 300; ++round) {
+    for (const ends& each : links) put(each.out, "?");
+    for (const ends& each : links) CHECK(get(each.out, 1) == "!");
+  }
+  for (const io::channel& each : channels) close_and_wait(each);
 }
 
 TEST_CASE("bytes behind a read that stopped short arrive, although nothing more is sent") {

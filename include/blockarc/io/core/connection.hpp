@@ -56,12 +56,8 @@ class connection {
     const transfer done =
         outcome(parts.size() == 1 ? ::send(descriptor_, parts[0].iov_base, parts[0].iov_len, flags)
                                   : ::sendmsg(descriptor_, &letter, flags));
-    if (done.error == 0 || ends_connection(done.error)) {
-      record_->failure = done.error;  // Success means that it has been connected anew.
-      record_->writer_knows = true;
-    } else if (record_->failure != 0 && !would_block(done.error) && done.error != EINTR) {
-      if (!std::exchange(record_->writer_knows, true)) return {0, record_->failure};
-    }
+    if (done.error != 0) return explain_refusal(done);
+    record_->failure = 0;  // It may have been connected anew.
     return done;
   }
 
@@ -81,14 +77,38 @@ class connection {
     if (done.error == 0 && was_empty_message()) return {0, EINTR};
     // With the lock, no send is between taking the failure and writing it down.
     const spin_guard guard{record_->lock};
-    if (done.error == 0 || done.error == ENOTCONN) {
-      return record_->failure != 0 ? transfer{0, record_->failure} : done;
-    }
     if (ends_connection(done.error)) {
-      record_->failure = done.error;
-      record_->writer_knows = done.error == ECONNRESET;  // EPIPE says as much.
+      write_down(done.error, done.error == ECONNRESET);  // EPIPE tells a writer as much.
+    } else if ((done.error == 0 || done.error == ENOTCONN) && has_failed()) {
+      return {0, record_->failure};
     }
     return done;
+  }
+
+  // The next three need the record's lock.
+
+  transfer explain_refusal(transfer done) noexcept {
+    if (ends_connection(done.error)) {
+      write_down(done.error, true);
+    } else if (!would_block(done.error) && done.error != EINTR && has_failed()) {
+      if (!std::exchange(record_->writer_knows, true)) return {0, record_->failure};
+    }
+    return done;
+  }
+
+  void write_down(int failure, bool writer_knows) noexcept {
+    record_->failure = failure;
+    record_->failed_socket = current_inode();
+    record_->writer_knows = writer_knows;
+  }
+
+  [[nodiscard]] bool has_failed() const noexcept {
+    return record_->failure != 0 && record_->failed_socket == current_inode();
+  }
+
+  [[nodiscard]] ino_t current_inode() const noexcept {
+    struct stat status{};
+    return ::fstat(descriptor_, &status) == 0 ? status.st_ino : 0;
   }
 
   static bool ends_connection(int error) noexcept {

@@ -205,8 +205,7 @@ class endpoint {
     if (S_ISSOCK(mode_)) socket_.emplace(descriptor_, status.st_ino);
     file_ = {.descriptor = descriptor_,
              .pipe = S_ISFIFO(mode_),
-             .terminal = S_ISCHR(mode_) && ::isatty(descriptor_) == 1,
-             .reopenable = may_reopen(status)};
+             .terminal = S_ISCHR(mode_) && ::isatty(descriptor_) == 1};
     can_decline_to_wait_ = !file_.terminal;
     direct_ = is_disk_file(mode_) && is_direct(descriptor_);
   }

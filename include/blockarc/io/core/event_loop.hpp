@@ -5,6 +5,10 @@
 // succession, each gives the workers a short lease, during which the event thread rests: otherwise
 // every packet would wake it as well. So a worker that leaves for a long task delays the next event
 // by two leases at most. Once that has happened, there are no leases for a while.
+//
+// Handing the pool the turns of several queues at once makes it wake another worker, which costs
+// more than a brief handler does. So while handlers are brief, and one worker keeps up with them,
+// it takes the reports for one queue at a time. The others wait as they would in the kernel.
 #pragma once
 
 #include <blockarc/dispatch/core/runtime.hpp>
@@ -14,6 +18,7 @@
 #include <atomic>
 #include <memory>
 #include <mutex>
+#include <span>
 #include <utility>
 
 namespace blockarc {
@@ -52,18 +57,10 @@ class event_loop final : idle_poller {
     return watches_.attach(added, claimed);
   }
 
-  /// Returns 0, ready_now, or an errno value.
-  int arm(watch& attached) noexcept {
-    if (watch_table::is_requested(attached)) return watches_.arm(attached);
+  /// Returns 0, ready_now, or an errno value. The owner's handler will run on `queue`.
+  int arm(watch& attached, const queue_state* queue) noexcept {
     const std::lock_guard guard{lock_};
-    return watches_.arm(attached);
-  }
-
-  /// Only during a lease, when the event thread is sure to come and end the trust.
-  bool arm_on_trust(watch& attached) noexcept {
-    if (!leased_.load(std::memory_order_relaxed)) return false;
-    const std::lock_guard guard{lock_};
-    return leased_.load(std::memory_order_relaxed) && watches_.arm_on_trust(attached);
+    return watches_.arm(attached, queue, leased_);
   }
 
   /// Afterwards the descriptor may be closed, and the watch is not claimed again.
@@ -106,11 +103,15 @@ class event_loop final : idle_poller {
   /// now and then one takes the events here.
   void poll_in_passing() noexcept {
     if (this_thread().as_worker == nullptr || !shared_.load(std::memory_order_relaxed)) return;
+    // The clock is read only now and then: it costs a fair part of what a brief handler does.
+    const unsigned passes = passes_.load(std::memory_order_relaxed) + 1;
+    passes_.store(passes, std::memory_order_relaxed);
+    if (passes % 8 != 0) return;
     if (clock_now() - last_activity_.load(std::memory_order_relaxed) < lease / 2) return;
     claimed_watches claimed;
     const std::lock_guard guard{lock_};
     if (!worker_inside_) take_ready(claimed);
-    note_worker_activity();
+    note_worker_activity(clock_now());
   }
 
   bool wants_worker() noexcept override {
@@ -120,22 +121,24 @@ class event_loop final : idle_poller {
   void poll(deadline until) noexcept override {
     claimed_watches claimed;
     std::unique_lock lock{lock_};
-    poller& back_end = *watches_.back_end;
-    worker_inside_ = true;
-    lock.unlock();
-    pollfd space[poller::batch];
-    std::span<const pollfd> reports = spin(space);
-    if (reports.empty()) {
-      // Acquire-release, as in interrupt(), which so finds the back end.
-      const sleeper before = sleeper_.exchange(sleeper::asleep, std::memory_order_acq_rel);
-      const nanos span = before == sleeper::interrupted ? 0 : until.at - clock_now(until.clock);
-      reports = back_end.take(space, (std::max)(span, nanos{0}));
+    nanos now = clock_now();
+    lag_ = std::clamp(lag_ + (now - due_back_), nanos{0}, lease);
+    if (untaken_.empty()) {
+      worker_inside_ = true;
+      lock.unlock();
+      const std::span<const pollfd> reports = await_reports(until);
+      lock.lock();
+      worker_inside_ = false;
+      untaken_ = reports;
+      due_back_ = now = clock_now();
+      if (reports.empty()) return;
     }
-    sleeper_.exchange(sleeper::awake, std::memory_order_acq_rel);
-    lock.lock();
-    worker_inside_ = false;
-    for (const pollfd& report : reports) watches_.take_report(report, claimed);
-    if (!reports.empty()) note_worker_activity();
+    note_worker_activity(now);
+    const bool alone = leased_ && lag_ < lease / 2 && untaken_.size() < poller::batch;
+    const std::size_t taken =
+        alone ? watches_.take_for_one_queue(untaken_, claimed) : take_all(untaken_, claimed);
+    untaken_ = untaken_.subspan(taken);
+    due_back_ = now + static_cast<nanos>(taken) * brief_handler / this_runtime().processors;
   }
 
   void interrupt() noexcept override {
@@ -153,19 +156,34 @@ class event_loop final : idle_poller {
   enum class sleeper : unsigned char { awake, asleep, interrupted };
 
   static constexpr nanos lease = millisecond;
+  static constexpr nanos trust = 4 * lease;  // It lasts between one and two of these.
+  // To be divided by the processors: the more there are, the likelier that one is free to help.
+  static constexpr nanos brief_handler = 60'000;
   static constexpr nanos longest_spin = 40'000;
   static constexpr unsigned spins_skipped_after_miss = 32;
 
+  std::span<const pollfd> await_reports(deadline until) noexcept {
+    std::span<const pollfd> reports = spin();
+    if (reports.empty()) {
+      // Acquire-release, as in interrupt(), which so finds the back end.
+      const sleeper before = sleeper_.exchange(sleeper::asleep, std::memory_order_acq_rel);
+      const nanos span = before == sleeper::interrupted ? 0 : until.at - clock_now(until.clock);
+      reports = watches_.back_end->take(space_, (std::max)(span, nanos{0}));
+    }
+    sleeper_.exchange(sleeper::awake, std::memory_order_acq_rel);
+    return reports;
+  }
+
   // The answer to a reply often comes sooner than a thread can sleep and be woken. If it does not,
   // the peer is slow or needs this processor, and the next waits do without.
-  std::span<const pollfd> spin(std::span<pollfd, poller::batch> space) noexcept {
+  std::span<const pollfd> spin() noexcept {
     if (this_runtime().processors == 1) return {};
     if (spins_to_skip_ != 0) {
       --spins_to_skip_;
       return {};
     }
     for (const deadline give_up = deadline::in(longest_spin); !give_up.passed(); relax(64)) {
-      const auto reports = watches_.back_end->take(space, 0);
+      const auto reports = watches_.back_end->take(space_, 0);
       if (!reports.empty() || sleeper_.load(std::memory_order_relaxed) != sleeper::awake) {
         return reports;
       }
@@ -179,20 +197,23 @@ class event_loop final : idle_poller {
     watches_.back_end->interrupt();
   }
 
-  bool take_ready(claimed_watches& claimed) noexcept {
-    pollfd space[poller::batch];
-    const auto reports = watches_.back_end->take(space, 0);
+  std::size_t take_all(std::span<const pollfd> reports, claimed_watches& claimed) noexcept {
     for (const pollfd& report : reports) watches_.take_report(report, claimed);
-    return !reports.empty();
+    return reports.size();
   }
 
-  void note_worker_activity() noexcept {
-    const nanos now = clock_now();
+  /// Returns whether there were any reports. No worker is inside poll().
+  bool take_ready(claimed_watches& claimed) noexcept {
+    const std::size_t left_over = take_all(std::exchange(untaken_, {}), claimed);
+    return left_over + take_all(watches_.back_end->take(space_, 0), claimed) != 0;
+  }
+
+  void note_worker_activity(nanos now) noexcept {
     const nanos before = last_activity_.load(std::memory_order_relaxed);
     last_activity_.store(now, std::memory_order_relaxed);
     if (now - before >= lease || now < no_lease_until_) return;
     lease_ends_ = now + lease;
-    leased_.store(true, std::memory_order_relaxed);
+    leased_ = true;
     if (std::exchange(thread_waiting_, false)) watches_.back_end->interrupt();
   }
 
@@ -205,16 +226,19 @@ class event_loop final : idle_poller {
     std::unique_lock lock{lock_};
     poller& back_end = *watches_.back_end;
     if (std::exchange(mask_changed_, false)) ::pthread_sigmask(SIG_SETMASK, &signal_mask_, nullptr);
-    const nanos left = lease_ends_ - clock_now();
-    if (left > 0) {
+    if (const nanos now = clock_now(); now < lease_ends_) {
+      if (now >= trust_ends_) {
+        trust_ends_ = now + trust;
+        return watches_.end_trust(claimed);
+      }
+      const nanos left = lease_ends_ - now;
       lock.unlock();
-      back_end.rest(left);
-      lock.lock();
-      return watches_.end_trust(claimed);
+      return back_end.rest(left);
     }
-    if (leased_.exchange(false, std::memory_order_relaxed)) {
+    if (std::exchange(leased_, false)) {
       if (!worker_inside_ && take_ready(claimed)) no_lease_until_ = clock_now() + 16 * lease;
-      return watches_.end_all_trust(claimed);
+      watches_.end_trust(claimed);
+      return watches_.end_trust(claimed);
     }
     thread_waiting_ = true;
     back_end.wait(lock);
@@ -229,16 +253,22 @@ class event_loop final : idle_poller {
   std::atomic<bool> started_{false};
   std::atomic<bool> shared_{false};  // With the pool's workers.
   std::atomic<sleeper> sleeper_{sleeper::awake};
-  std::atomic<bool> leased_{false};  // Until the event thread sees the end. Changed under the lock.
   std::atomic<nanos> last_activity_{0};  // Changed under the lock.
+  std::atomic<unsigned> passes_{0};      // Roughly, of poll_in_passing().
   unsigned spins_to_skip_ = 0;           // Belongs to the worker in poll().
 
   std::mutex lock_;  // Guards the rest, and the links of attached watches.
   watch_table watches_;
-  bool worker_inside_ = false;   // poll(). Meanwhile nobody else takes reports.
-  bool thread_waiting_ = false;  // For the descriptors.
+  bool worker_inside_ = false;       // poll(). Meanwhile nobody else takes reports.
+  bool thread_waiting_ = false;      // For the descriptors.
+  bool leased_ = false;              // Until the event thread sees the end.
+  std::span<const pollfd> untaken_;  // Empty unless `leased_`.
+  nanos due_back_ = 0;  // When brief handlers would be done with the reports last taken.
+  nanos lag_ = 0;       // How far behind that the workers have lately been.
   nanos lease_ends_ = 0;
+  nanos trust_ends_ = 0;
   nanos no_lease_until_ = 0;
+  pollfd space_[poller::batch] = {};  // A worker inside poll() uses it without the lock.
   unsigned signal_users_[NSIG] = {};
   sigset_t signal_mask_;
   bool mask_changed_ = false;

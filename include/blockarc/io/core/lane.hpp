@@ -106,8 +106,10 @@ class lane final : task, watch {
   }
 
   BLOCKARC_ALWAYS_INLINE void advance() noexcept {
+    current_->begin();
+    // After a read that got less than it asked for, another would nearly always be in vain.
     const bool drained = buffer_.take_shortfall() && attached_ && port_.is_stream_socket();
-    if (drained && this_io_runtime().events.arm_on_trust(*this)) return;
+    if (drained && !current_->policy.only_available && arm() == 0) return;
     if (attached_) look();
     const std::size_t unwritten = current_->unwritten();
     const bool blocked = !current_->advance(port_, buffer_);
@@ -116,15 +118,19 @@ class lane final : task, watch {
     if (error != 0 || current_->finished()) end_current(error);
   }
 
+  int arm() noexcept {
+    const bool has_queue = current_->action != operation_kind::shutdown;
+    return this_io_runtime().events.arm(*this, has_queue ? &*current_->queue : nullptr);
+  }
+
   int begin_waiting() noexcept {
     buffer_.release();
     if (!port_.may_wait()) return EAGAIN;
-    event_loop& loop = this_io_runtime().events;
     if (!attached_) {
-      if (const int error = loop.attach(*this)) return error;
+      if (const int error = this_io_runtime().events.attach(*this)) return error;
       attached_ = true;
     }
-    const int outcome = loop.arm(*this);
+    const int outcome = arm();
     return outcome == event_loop::ready_now ? 0 : outcome;
   }
 

@@ -37,7 +37,7 @@ struct io_report {
 enum class operation_kind : unsigned char { read, write, barrier, shutdown };
 
 /// Linked as a task is, but never run as one.
-class operation : public task {
+class operation final : public task {
  public:
   explicit operation(operation_kind what) noexcept : task(nullptr), action(what) {}
 
@@ -61,11 +61,15 @@ class operation : public task {
     error_ = error;
   }
 
-  /// Makes one transfer. False if that would have blocked.
-  BLOCKARC_ALWAYS_INLINE bool advance(endpoint& port, read_buffer& buffer) noexcept {
-    if (!std::exchange(begun_, true) && policy.interval != end_of_time) {
+  /// Its turn has come, if it had not before.
+  void begin() noexcept {
+    if (next_tick_ == end_of_time && policy.interval != end_of_time) {
       next_tick_ = deadline::in(policy.interval).at;
     }
+  }
+
+  /// Makes one transfer. False if that would have blocked.
+  BLOCKARC_ALWAYS_INLINE bool advance(endpoint& port, read_buffer& buffer) noexcept {
     const transfer done = transfer_some(port, buffer);
     if (done.error == EINTR) return true;
     if (would_block(done.error)) {
@@ -101,7 +105,7 @@ class operation : public task {
     return report;
   }
 
-  void call_handler(io_report& report) const {
+  BLOCKARC_ALWAYS_INLINE void call_handler(io_report& report) const {
     const std::error_code error = to_error_code(report.error);
     single_handler ? single_handler(std::move(report.bytes), error)
                    : handler(report.done, std::move(report.bytes), error);
@@ -134,7 +138,6 @@ class operation : public task {
     return done;
   }
 
-  bool begun_ = false;
   bool finished_ = false;
   int error_ = 0;
   std::uint64_t moved_ = 0;

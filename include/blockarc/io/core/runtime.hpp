@@ -28,6 +28,7 @@ struct connection_record {
   unsigned users = 0;  // Guarded by the table's lock.
   spin_lock lock;      // Guards the rest. Held over each send.
   int failure = 0;
+  ino_t failed_socket = 0;  // The program may have put another behind a descriptor since.
   bool writer_knows = false;
 };
 

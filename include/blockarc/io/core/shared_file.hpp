@@ -20,8 +20,11 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// Opening a serial line raises its modem signals, and the master of a terminal makes a new one.
-inline bool may_reopen([[maybe_unused]] const struct stat& status) noexcept {
+/// It is asked each time: a file that dup2() has put here would be read from its start for ever.
+inline bool may_reopen([[maybe_unused]] int descriptor) noexcept {
 #ifdef __linux__
+  struct stat status{};
+  if (::fstat(descriptor, &status) != 0) return false;
   const auto driver = (status.st_rdev >> 8) & 0xfff;
   const bool pseudo_terminal = S_ISCHR(status.st_mode) && driver >= 136 && driver <= 143;
   return pseudo_terminal || S_ISFIFO(status.st_mode);
@@ -55,7 +58,7 @@ struct shared_file {
     // On a terminal that has only hung up, a write would wait for room that cannot come.
     if (ready == 0 || (ready == POLLHUP && terminal && request.writes())) return {0, EAGAIN};
     if (!blocking) return request.on(descriptor);
-    if (reopenable && (ready & poll_trouble) == 0) {
+    if ((ready & poll_trouble) == 0 && may_reopen(descriptor)) {
       if (const auto done = transfer_reopened(descriptor, request)) return *done;
     }
     if (request.writes() && (pipe || terminal)) {
@@ -75,7 +78,6 @@ struct shared_file {
   int descriptor = -1;
   bool pipe = false;
   bool terminal = false;
-  bool reopenable = false;
 };
 
 }  // namespace detail

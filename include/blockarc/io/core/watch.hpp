@@ -7,9 +7,11 @@
 // Being woken only means "look": someone else may have drained or reused the descriptor. Every
 // owner asks the system again before it acts, so stale reports need no bookkeeping here.
 //
-// A reader that has just had less than it asked for would nearly always try in vain, so under load
-// it may arm on trust. But a read also stops short at urgent data and at passed descriptors, and no
-// further report follows. So trust is temporary: see end_trust().
+// Arming renews the request to the system, which reports at once if the descriptor is ready. Under
+// load a pipe or a socket is armed on trust instead: the former request stands, and reports the
+// next change. That misses a file which the program has put behind the descriptor with dup2(), and
+// the bytes behind a read that stopped short at urgent data or passed descriptors. So trust only
+// puts the request off, in the hope that a report makes it needless: see end_trust().
 //
 // A watch has no count of its owner, which detaches it before it goes. Waking has two steps, the
 // first under the event loop's lock, so that whoever polls never has a last reference to drop.
@@ -20,6 +22,7 @@
 #include <atomic>
 #include <cstddef>
 #include <memory>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -67,8 +70,8 @@ class watch {
   virtual bool has_news(short ready) noexcept { return (ready & (events_ | poll_trouble)) != 0; }
 
   int descriptor = -1;
-  /// The owner arms only after look() and a try in vain, and the descriptor is a pipe or a socket,
-  /// which announce every change. So one request can serve for all its waits.
+  /// The owner arms only after look() and a try that left nothing, and the descriptor is a pipe or
+  /// a socket, which announce every change. So one request can serve for many waits.
   bool follows_changes = false;
 
  private:
@@ -78,11 +81,11 @@ class watch {
   enum class phase : unsigned char { looking, armed, told };
 
   const short events_;
-  bool requested_ = false;  // For good. The owner's own.
+  bool may_trust_ = false;
   std::atomic<phase> phase_{phase::looking};
   watch* next_ = nullptr;
   watch* next_claimed_ = nullptr;  // Belongs to whoever has claimed it.
-  bool hung_up_ = false;           // So the end of input may be next, which has had its report.
+  const void* queue_ = nullptr;    // Where its owner's handler runs.
   watch* next_trusting_ = nullptr;
   watch** link_to_trusting_ = nullptr;  // Null unless it is armed on trust.
 };
@@ -136,52 +139,52 @@ class watch_table {
     while (*link != &removed) link = &(*link)->next_;
     *link = std::exchange(removed.next_, nullptr);
     removed.phase_.store(watch::phase::looking, std::memory_order_relaxed);
-    removed.requested_ = false;
+    removed.may_trust_ = false;
     unlist(removed);
     removed.left(first);
     if (first == nullptr) return back_end->forget(removed.descriptor);
     if ((wanted_on(removed.descriptor) & removed.events_) == 0) renew_request(removed.descriptor);
   }
 
-  /// Whether arm() can do without the lock, as this does.
-  static bool is_requested(const watch& attached) noexcept { return attached.requested_; }
-
-  /// Returns 0, ready_now, or an errno value.
-  int arm(watch& attached) noexcept {
-    if (attached.requested_) {
-      auto expected = watch::phase::looking;
-      const bool armed = attached.phase_.compare_exchange_strong(expected, watch::phase::armed,
-                                                                 std::memory_order_acq_rel);
-      return armed ? 0 : ready_now;
-    }
-    if (attached.has_news(0)) return ready_now;
+  /// Returns 0, ready_now, or an errno value. With `on_trust`, end_trust() is sure to follow.
+  int arm(watch& attached, const void* queue, bool on_trust) noexcept {
+    const bool told = attached.phase_.load(std::memory_order_relaxed) == watch::phase::told;
+    if (attached.follows_changes ? told : attached.has_news(0)) return ready_now;
+    attached.queue_ = queue;
     attached.phase_.store(watch::phase::armed, std::memory_order_relaxed);
+    if (on_trust && attached.may_trust_) {
+      enlist(attached);
+      return 0;
+    }
     const int error = renew_request(attached.descriptor);
     if (error != 0) attached.phase_.store(watch::phase::looking, std::memory_order_relaxed);
-    attached.requested_ = error == 0 && attached.follows_changes && back_end->keeps_requests();
+    attached.may_trust_ = error == 0 && attached.follows_changes;
     return error == EPERM ? ready_now : error;
   }
 
-  /// Arms a watch that has not tried. False if it has to, because there has been a report.
-  bool arm_on_trust(watch& attached) noexcept {
-    if (!attached.requested_ || attached.hung_up_ || arm(attached) != 0) return false;
-    watch*& first = trusting_[younger_];
-    attached.next_trusting_ = std::exchange(first, &attached);
-    attached.link_to_trusting_ = &first;
-    if (watch* second = attached.next_trusting_)
-      second->link_to_trusting_ = &attached.next_trusting_;
-    return true;
-  }
-
-  /// Wakes those that were armed on trust before the previous call, and have heard nothing.
+  /// Renews the requests of those that have been armed on trust since before the previous call.
   void end_trust(claimed_watches& claimed) noexcept {
     younger_ = 1 - younger_;
-    while (watch* oldest = trusting_[younger_]) wake(*oldest, claimed);
+    while (watch* oldest = trusting_[younger_]) {
+      unlist(*oldest);
+      oldest->may_trust_ = renew_request(oldest->descriptor) == 0;
+      if (!oldest->may_trust_) wake(*oldest, claimed);
+    }
   }
 
-  void end_all_trust(claimed_watches& claimed) noexcept {
-    end_trust(claimed);
-    end_trust(claimed);
+  /// Takes the first reports, as far as they wake handlers of one queue. Returns how many.
+  std::size_t take_for_one_queue(std::span<const pollfd> reports,
+                                 claimed_watches& claimed) noexcept {
+    const void* chosen = nullptr;
+    std::size_t count = 0;
+    for (; count < reports.size(); ++count) {
+      const watch* waiting = first_on(reports[count].fd);
+      while (waiting != nullptr && !waiting->is_armed()) waiting = waiting->next_;
+      if (waiting != nullptr && chosen == nullptr) chosen = waiting->queue_;
+      if (waiting != nullptr && chosen != waiting->queue_) break;
+      take_report(reports[count], claimed);
+    }
+    return count;
   }
 
   void take_report(const pollfd& report, claimed_watches& claimed) noexcept {
@@ -221,7 +224,8 @@ class watch_table {
   void tell(const pollfd& report, claimed_watches& claimed) noexcept {
     for (watch* each = first_on(report.fd); each != nullptr; each = each->next_) {
       if (!(each->follows_changes || each->is_armed()) || !each->has_news(report.revents)) continue;
-      each->hung_up_ = (report.revents & (poll_trouble | poll_peer_done)) != 0;
+      // The end of input may be behind the next bytes, and will have no report of its own.
+      if ((report.revents & (poll_trouble | poll_peer_done)) != 0) each->may_trust_ = false;
       wake(*each, claimed);
     }
   }
@@ -230,6 +234,14 @@ class watch_table {
     unlist(told);
     const auto before = told.phase_.exchange(watch::phase::told, std::memory_order_acq_rel);
     if (before == watch::phase::armed) claimed.claim(told);
+  }
+
+  void enlist(watch& trusting) noexcept {
+    watch*& first = trusting_[younger_];
+    watch* const second = std::exchange(first, &trusting);
+    trusting.next_trusting_ = second;
+    trusting.link_to_trusting_ = &first;
+    if (second != nullptr) second->link_to_trusting_ = &trusting.next_trusting_;
   }
 
   static void unlist(watch& listed) noexcept {

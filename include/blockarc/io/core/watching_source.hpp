@@ -12,12 +12,12 @@ namespace detail {
 class watching_source : public source_state, public watch {
  protected:
   watching_source(queue_state& queue, short events)
-      : source_state(queue), watch(events), loop(ensure_io_runtime().events) {}
+      : source_state(queue), watch(events), loop(ensure_io_runtime().events), target_(&queue) {}
 
   void start() override {
     loop.ensure_thread();
     if (const int error = loop.attach(*this)) fail_with(error, "activate a source");
-    const int outcome = loop.arm(*this);
+    const int outcome = loop.arm(*this, target_);
     if (outcome == event_loop::ready_now) {
       wake();
     } else if (outcome != 0) {
@@ -28,7 +28,7 @@ class watching_source : public source_state, public watch {
 
   // Only a descriptor that was closed too early can fail here, and collect() reports that.
   void rearm() noexcept override {
-    if (loop.arm(*this) != 0) wake();
+    if (loop.arm(*this, target_) != 0) wake();
   }
 
   void stop() noexcept override { loop.detach(*this); }
@@ -36,6 +36,9 @@ class watching_source : public source_state, public watch {
   void fire() noexcept override { finish_wake(); }
 
   event_loop& loop;
+
+ private:
+  const queue_state* const target_;
 };
 
 template <class>
