@@ -33,6 +33,10 @@ TEST_CASE("data is made from any sequence of bytes") {
                           {text.data(), 3},
                           io::data{"abcdef", 3U}};
   for (const io::data& each : all) CHECK(each.to_string() == "abc");
+  const std::string longer = fixtures::pattern(300);
+  for (std::size_t size = 0; size <= longer.size(); ++size) {
+    CHECK(io::data(longer.data(), size).to_string() == longer.substr(0, size));
+  }
   CHECK(io::data{}.empty());
   CHECK(io::data{""}.regions().empty());
   CHECK(io::data{nullptr, 0}.empty());

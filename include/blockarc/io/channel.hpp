@@ -70,14 +70,16 @@ class channel {
 
   /// Calls the handler once, with between 1 and `limit` bytes, as soon as there are any; with none
   /// at the end of input or on an error. Throws usage_error if `limit` is 0.
-  void read_some(detail::byte_count limit, const dispatch::queue& target,
-                 Block<void(data bytes, std::error_code error)> on_read) const {
+  BLOCKARC_ALWAYS_INLINE void read_some(
+      detail::byte_count limit, const dispatch::queue& target,
+      Block<void(data bytes, std::error_code error)> on_read) const {
     state().read_some(limit.at_most(), detail::handle_access::state(target), std::move(on_read));
   }
 
   /// Writes `bytes`, keeping them for as long as that takes. Each call of the handler gets those
   /// not yet written. Never raises SIGPIPE.
-  void write(data bytes, const dispatch::queue& target, handler on_written) const {
+  BLOCKARC_ALWAYS_INLINE void write(data bytes, const dispatch::queue& target,
+                                    handler on_written) const {
     submit_write(std::nullopt, std::move(bytes), target, std::move(on_written));
   }
   void write(detail::byte_count offset, data bytes, const dispatch::queue& target,
@@ -203,8 +205,9 @@ class channel {
                    detail::handle_access::state(target), std::move(on_read));
   }
 
-  void submit_write(detail::file_position offset, data bytes, const dispatch::queue& target,
-                    handler on_written) const {
+  BLOCKARC_ALWAYS_INLINE void submit_write(detail::file_position offset, data bytes,
+                                           const dispatch::queue& target,
+                                           handler on_written) const {
     const std::size_t length = bytes.size();
     state().submit(detail::operation_kind::write, offset, length, std::move(bytes),
                    detail::handle_access::state(target), std::move(on_written));

@@ -199,7 +199,12 @@ class data {
     if (bytes.empty()) return nullptr;
     return make<detail::container_leaf<Container>>(std::forward<Container>(bytes));
   }
-  static detail::rope copy_of(std::string_view text) { return take(std::string(text)); }
+  static detail::rope copy_of(std::string_view text) {
+    // A string holds the shortest in itself.
+    if (text.size() < 16 || text.size() > detail::small_leaf::capacity)
+      return take(std::string(text));
+    return make<detail::small_leaf>(text.data(), text.size());
+  }
 
   detail::rope tree_;
 };

@@ -11,8 +11,9 @@
 // the one that submits, polls, or has just called a handler. From the first transfer that might
 // block, it is a task on a private serial queue, and a slow disk is the pool's business.
 //
-// The way from run() to a socket's system call is inlined throughout. The kernel's defences empty
-// the processor's stack of return addresses, so each frame on the way back costs a misprediction.
+// The kernel's defences empty the processor's stack of return addresses, so each frame that is live
+// over a system call costs a misprediction. The way from the program to a socket's system call is
+// therefore inlined, or a tail call, but for run().
 //
 // The channel has a count of itself from its first use until it is closed and has nothing left to
 // do. Only that task cleans up and drops the count, so the engine runs no user code elsewhere.
@@ -52,22 +53,24 @@ class channel_state final : public lane_owner, task, timer_entry {
   void check_usable() { stamp.claim("this channel"); }
 
   /// Once this returns, the operation needs nothing more that could keep its handler from `done`.
-  void submit(operation_kind action, file_position offset, std::uint64_t length, io::data bytes,
-              queue_state& queue, io_handler handler) {
-    auto added = prepare(action, queue, static_cast<bool>(handler));
+  BLOCKARC_ALWAYS_INLINE void submit(operation_kind action, file_position offset,
+                                     std::uint64_t length, io::data bytes, queue_state& queue,
+                                     io_handler handler) {
+    operation* const added = prepare(action, queue, static_cast<bool>(handler));
     added->handler = std::move(handler);
     if (port_.takes_offsets()) added->offset = offset;
     added->length = length;
     added->bytes = std::move(bytes);
-    accept(std::move(added));
+    accept(added);
   }
 
-  void read_some(std::size_t limit, queue_state& queue, single_io_handler handler) {
+  BLOCKARC_ALWAYS_INLINE void read_some(std::size_t limit, queue_state& queue,
+                                        single_io_handler handler) {
     if (limit == 0) refuse({"read_some needs a limit of at least 1, since no bytes mean the end"});
-    auto added = prepare(operation_kind::read, queue, static_cast<bool>(handler));
+    operation* const added = prepare(operation_kind::read, queue, static_cast<bool>(handler));
     added->single_handler = std::move(handler);
     added->length = limit;
-    accept(std::move(added));
+    accept(added);
   }
 
   void close_writing() {
@@ -75,7 +78,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     if (port_.error() != 0) return;
     if (!port_.is_socket()) refuse({"close_writing needs a channel on a socket"});
     this_io_runtime().events.ensure_thread();
-    accept(std::make_unique<operation>(operation_kind::shutdown));
+    accept(new operation(operation_kind::shutdown));
   }
 
   template <class Change>
@@ -91,18 +94,18 @@ class channel_state final : public lane_owner, task, timer_entry {
     prepare_to_accept(queue);
     std::unique_ptr<cleanup_task> fresh;
     if (handler) fresh = std::make_unique<cleanup_task>(queue, std::move(handler));
-    std::unique_lock lock{lock_};
+    lock_.lock();
     cleanup_.swap(fresh);
-    if (closed_) wake(lock, false);
+    closed_ ? wake(false) : lock_.unlock();
   }
 
   void close(bool stop) noexcept {
     if (stamp.inherited()) return;
-    std::unique_lock lock{lock_};
-    if (closed_ && !stop) return;
+    lock_.lock();
+    if (closed_ && !stop) return lock_.unlock();
     closed_ = true;
     stopped_ = stop;
-    wake(lock, false);
+    wake(false);
   }
 
   [[nodiscard]] int descriptor() {
@@ -117,14 +120,14 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   void start_engine(bool here) noexcept override {
-    std::unique_lock lock{lock_};
-    run(lock, here ? turns_in_passing : 0, false);
+    lock_.lock();
+    run(here ? turns_in_passing : 0, false);
   }
 
   void acknowledge(bool& receipt) noexcept override {
-    std::unique_lock lock{lock_};
+    lock_.lock();
     receipt = true;
-    wake(lock, true);
+    wake(true);
   }
 
  private:
@@ -149,19 +152,20 @@ class channel_state final : public lane_owner, task, timer_entry {
     fork_stamp stamp;
   };
 
-  std::unique_ptr<operation> prepare(operation_kind action, queue_state& queue, bool has_handler) {
+  /// The result is for accept().
+  operation* prepare(operation_kind action, queue_state& queue, bool has_handler) {
     check_usable();
     if (!has_handler) refuse({"the handler of a channel cannot be a null block or function"});
     prepare_to_accept(queue);
     const bool transfers = action != operation_kind::barrier;
     if (transfers && port_.may_wait()) this_io_runtime().events.ensure_thread();
-    auto made = std::make_unique<operation>(action);
+    auto* const made = new operation(action);
     made->queue = queue_pin(queue);
     return made;
   }
 
-  BLOCKARC_ALWAYS_INLINE void accept(std::unique_ptr<operation> added) noexcept {
-    std::unique_lock lock{lock_};
+  void accept(operation* added) noexcept {
+    lock_.lock();
     added->policy = policy_;
     if (added->single_handler) added->policy.interval = end_of_time;
     const int error = closed_ ? ECANCELED : port_.error();
@@ -171,8 +175,8 @@ class channel_state final : public lane_owner, task, timer_entry {
     if (const std::size_t size = added->unwritten()) {
       unwritten.fetch_add(size, std::memory_order_relaxed);
     }
-    inbox_.push(added.release());
-    wake(lock, true);
+    inbox_.push(added);
+    wake(true);
   }
 
   bool claim() noexcept {
@@ -182,37 +186,37 @@ class channel_state final : public lane_owner, task, timer_entry {
   }
 
   /// Unlocks. The channel may be gone afterwards.
-  BLOCKARC_ALWAYS_INLINE void wake(std::unique_lock<spin_lock>& lock, bool here) noexcept {
-    claim() ? run(lock, here ? turns_in_passing : 0, false) : lock.unlock();
+  BLOCKARC_ALWAYS_INLINE void wake(bool here) noexcept {
+    claim() ? run(here ? turns_in_passing : 0, false) : lock_.unlock();
   }
 
   static void perform(task* erased) noexcept {
     auto& channel = *static_cast<channel_state*>(erased);
-    std::unique_lock lock{channel.lock_};
-    channel.run(lock, turns_in_passing, true);
+    channel.lock_.lock();
+    channel.run(turns_in_passing, true);
   }
 
   /// For the holder of the engine. Takes up to `turns`, leaves the rest to the task, and unlocks.
-  void run(std::unique_lock<spin_lock>& lock, int turns, bool as_task) noexcept {
+  void run(int turns, bool as_task) noexcept {
     bool ended = false;
     port_.allow_blocking(as_task);
     for (; again_; --turns) {
       if (turns == 0 || (!as_task && (ended || port_.has_put_off()))) {
-        lock.unlock();
+        lock_.unlock();
         return handle_access::state(engine_).push(this);
       }
-      ended = turn(lock);
-      if (ended && as_task) clean_up(lock);
+      ended = turn();
+      if (ended && as_task) clean_up();
       if (ended && !as_task) again_ = true;
     }
     running_ = false;
     counted_ = !ended;
-    lock.unlock();
+    lock_.unlock();
     if (ended) release_object(this);
   }
 
   /// Works without the lock. Returns whether the channel is closed and has nothing left to do.
-  BLOCKARC_ALWAYS_INLINE bool turn(std::unique_lock<spin_lock>& lock) noexcept {
+  BLOCKARC_ALWAYS_INLINE bool turn() noexcept {
     again_ = false;
     task_list arrived = std::move(inbox_);
     const bool closed = closed_;
@@ -220,7 +224,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     const bool stopped = stopped_;
     for (lane& each : lanes_) each.take_receipt();
     if (std::exchange(ticked_, false)) timer_out_ = false;
-    lock.unlock();
+    lock_.unlock();
     arrived.prepend(std::move(held_));
     held_ = std::move(arrived);
 
@@ -229,7 +233,7 @@ class channel_state final : public lane_owner, task, timer_entry {
     for (lane& each : lanes_) more |= each.step(closed, stopped);
     more |= admit();
     set_timer((std::min)(lanes_[0].next_tick(), lanes_[1].next_tick()));
-    lock.lock();
+    lock_.lock();
     again_ |= more;
     return closed && !more && !timer_out_ && lanes_empty();
   }
@@ -244,7 +248,6 @@ class channel_state final : public lane_owner, task, timer_entry {
       const bool is_barrier = first.action == operation_kind::barrier;
       if ((is_barrier || behind_barrier_) && !lanes_empty()) break;
       behind_barrier_ = is_barrier;
-      if (is_barrier) lanes_[0].let_go();  // It may put another file behind the descriptor.
       lane& chosen = lanes_[first.goes_out() && port_.may_wait() ? 1 : 0];
       chosen.add(static_cast<operation*>(held_.pop()));
     }
@@ -262,22 +265,22 @@ class channel_state final : public lane_owner, task, timer_entry {
 
   static void on_tick(timer_entry* entry) noexcept {
     auto& channel = *static_cast<channel_state*>(entry);
-    std::unique_lock lock{channel.lock_};
+    channel.lock_.lock();
     channel.ticked_ = true;
-    channel.wake(lock, false);
+    channel.wake(false);
   }
 
-  void clean_up(std::unique_lock<spin_lock>& lock) noexcept {
+  void clean_up() noexcept {
     const bool first = !std::exchange(released_, true);
     cleanup_task* job = cleanup_.release();
-    lock.unlock();
+    lock_.unlock();
     lanes_[0].let_go();
     if (first) final_error_ = port_.release();
     if (job != nullptr) {
       job->error = final_error_;
       job->deliver();
     }
-    lock.lock();
+    lock_.lock();
   }
 
   const dispatch::queue engine_;

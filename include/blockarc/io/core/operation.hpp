@@ -1,6 +1,7 @@
 // An operation of a channel: how it advances, and what its handler is told when.
 #pragma once
 
+#include <blockarc/detail/cache.hpp>
 #include <blockarc/dispatch/core/closure_task.hpp>
 #include <blockarc/io/core/read_buffer.hpp>
 #include <blockarc/io/data.hpp>
@@ -40,6 +41,13 @@ enum class operation_kind : unsigned char { read, write, barrier, shutdown };
 class operation final : public task {
  public:
   explicit operation(operation_kind what) noexcept : task(nullptr), action(what) {}
+
+  static void* operator new(std::size_t /*size*/) {
+    return allocate<sizeof(operation), alignof(operation)>();
+  }
+  static void operator delete(void* memory) noexcept {
+    deallocate(memory, class_for(sizeof(operation), alignof(operation)));
+  }
 
   [[nodiscard]] bool goes_out() const noexcept {
     return action == operation_kind::write || action == operation_kind::shutdown;

@@ -58,6 +58,17 @@ struct container_leaf final : rope_leaf {
   const Container kept;
 };
 
+/// Holds a few bytes itself, and so takes a single allocation.
+struct small_leaf final : rope_leaf {
+  static constexpr std::size_t capacity = 128;
+
+  small_leaf(const void* from, std::size_t count) noexcept {
+    point_at(std::memcpy(kept, from, count), count);
+  }
+
+  std::byte kept[capacity];
+};
+
 /// Owns memory that its maker fills before sharing it.
 struct buffer_leaf final : rope_leaf {
   explicit buffer_leaf(std::size_t room)
