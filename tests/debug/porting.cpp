@@ -23,6 +23,14 @@ TEST_CASE("a cycle through a task that has not started is found") {
   CHECK(cycles() == "Port -> coroutine -> Port|");
   port->job.get();
   CHECK(cycles().empty());
+
+  std::vector<dispatch::task<>> jobs;
+  jobs.push_back(hold_on_to(nullptr));
+  jobs.push_back(hold_on_to(port));
+  port->job = dispatch::when_all(std::move(jobs));
+  CHECK(cycles() == "Port -> coroutine -> coroutine -> coroutine -> Port|");
+  port->job.get();
+  CHECK(cycles().empty());
 }
 
 dispatch::detached wait_for_handler(arc::strong<Port> port) {
@@ -36,7 +44,8 @@ TEST_CASE("a completion handler owns the coroutine that waits for it, until it i
     const auto port = arc::make<Port>();
     wait_for_handler(port);
     const std::string found = cycles();
-    CHECK((found.starts_with("Port -> Block") && found.ends_with("-> coroutine -> Port|")));
+    CHECK((found.starts_with("Port -> Block (porting.cpp:") &&
+           found.ends_with("-> coroutine -> Port|")));
     CHECK(debug::find_cycles().size() == 1);
     port->done();
     CHECK(cycles().empty());

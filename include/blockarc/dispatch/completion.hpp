@@ -95,7 +95,9 @@ class completion_awaiter : public std::suspend_always {
 
   BLOCKARC_NOINLINE bool await_suspend(std::coroutine_handle<task_promise<T>> coroutine) {
     state_->meeting.expect(2, resumable::of(coroutine));
-    detail::invoke_as<void>(start_, done_t<T>(completer<T>(state_, coroutine.promise())));
+    detail::invoke_as<void>(
+        start_, detail::block_at<typename done_signature<T>::type>(
+                    completer<T>(state_, coroutine.promise()), state_->meeting.place()));
     return state_->meeting.arrive_as_waiter();
   }
 

@@ -68,6 +68,25 @@ tuple_slot_t<T> take_result(const dispatch::task<T>& ended) {
   }
 }
 
+/// `elements` shows the tasks to find_cycles(), which does not look into a vector.
+template <class T>
+dispatch::task<vector_result_t<T>> await_vector(std::vector<dispatch::task<T>> tasks,
+                                                [[maybe_unused]] frame_annex elements) {
+  const auto for_each = [&](auto visit) {
+    for (const auto& each : tasks) visit(task_access::frame_of(each));
+  };
+  if constexpr (std::is_void_v<T>) {
+    co_await all_awaiter(for_each);
+    for (const auto& each : tasks) detail::take_result(each);
+  } else {
+    vector_result_t<T> results;
+    results.reserve(tasks.size());  // First, so that finished work cannot be lost to it.
+    co_await all_awaiter(for_each);
+    for (const auto& each : tasks) results.push_back(detail::take_result(each));
+    co_return results;
+  }
+}
+
 }  // namespace detail
 
 namespace dispatch {
@@ -88,19 +107,9 @@ task<std::tuple<detail::tuple_slot_t<T>...>> when_all(task<T>... tasks) {
 /// std::reference_wrappers. For task<void> there is no result.
 template <class T>
 task<detail::vector_result_t<T>> when_all(std::vector<task<T>> tasks) {
-  const auto for_each = [&](auto visit) {
-    for (const task<T>& each : tasks) visit(detail::task_access::frame_of(each));
-  };
-  if constexpr (std::is_void_v<T>) {
-    co_await detail::all_awaiter(for_each);
-    for (const task<T>& each : tasks) detail::take_result(each);
-  } else {
-    detail::vector_result_t<T> results;
-    results.reserve(tasks.size());  // First, so that finished work cannot be lost to it.
-    co_await detail::all_awaiter(for_each);
-    for (const task<T>& each : tasks) results.push_back(detail::take_result(each));
-    co_return results;
-  }
+  const void* elements = tasks.data();
+  const std::size_t size = tasks.size() * sizeof(task<T>);
+  return detail::await_vector(std::move(tasks), {elements, size});
 }
 
 }  // namespace dispatch

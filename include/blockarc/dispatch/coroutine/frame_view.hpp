@@ -34,6 +34,20 @@ struct frame_view final : object {
   std::atomic<std::size_t> size;  // 0 once the frame has gone.
 };
 
+/// In a frame, it shows memory outside as a part of that frame.
+class frame_annex {
+ public:
+  frame_annex(const void* start, std::size_t size)
+      : view_(make<frame_view>(address_of(start), size)) {}
+  frame_annex(frame_annex&&) noexcept = default;
+  ~frame_annex() {
+    if (view_) view_->size.store(0, std::memory_order_relaxed);
+  }
+
+ private:
+  strong<frame_view> view_;
+};
+
 namespace exposed {
 
 /// A base of a promise.
@@ -76,6 +90,10 @@ class viewed_frame {
 }  // namespace exposed
 
 #else
+
+struct frame_annex {
+  frame_annex(const void* /*start*/, std::size_t /*size*/) noexcept {}
+};
 
 namespace exposed {
 class viewed_frame {};

@@ -64,6 +64,9 @@ class rendezvous : addressed_task {
     missing_.store(arrivals, std::memory_order_relaxed);
   }
 
+  /// Where the program awaits this.
+  [[nodiscard]] site place() const noexcept { return at_; }
+
   /// Makes the end of a task that has not started one of the arrivals. The caller is to start it.
   resumable enlist(promise_base& child) noexcept {
     if (waiter_.promise != nullptr) child.root = waiter_.promise->root;
