@@ -36,6 +36,18 @@ TEST_CASE("a completion may have no value, or a move-only one") {
   CHECK(*owned.get() == 4);
 }
 
+template <class T>
+concept completes_with =
+    requires(void (&start)(arc::Block<void(T)>)) { dispatch::completion<T>(start); };
+
+TEST_CASE("a result is never a reference to the temporary that a handler was called with") {
+  static_assert(completes_with<std::string> && !completes_with<const std::string&>);
+  const auto start = [](const std::function<void(const std::string&)>& done) { done("copied"); };
+  CHECK(dispatch::completion<std::string>(start).get() == "copied");
+  int target = 0;
+  CHECK(&dispatch::completion<int&>([&](auto done) { done(target); }).get() == &target);
+}
+
 TEST_CASE("of two threads that call a handler at once, one wins and one is refused") {
   for (int round = 0; round < 100; ++round) {
     std::thread callers[2];

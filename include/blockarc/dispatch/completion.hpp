@@ -2,6 +2,7 @@
 #pragma once
 
 #include <blockarc/block/block.hpp>
+#include <blockarc/detail/mistake.hpp>
 #include <blockarc/dispatch/coroutine/capture_warning.hpp>
 #include <blockarc/dispatch/task.hpp>
 
@@ -28,6 +29,10 @@ struct done_signature<void> : std::type_identity<void()> {};
 
 template <class T>
 using done_t = Block<typename done_signature<T>::type>;
+
+/// A handler would bind it to a temporary, which is gone before the coroutine goes on.
+template <class T>
+concept const_reference = std::is_reference_v<T> && std::is_const_v<std::remove_reference_t<T>>;
 
 /// Not in the coroutine's frame, because the handler may outlive that. There are two arrivals: the
 /// return of `start`, and the handler's call or its end. If `start` throws, nobody is last.
@@ -129,12 +134,16 @@ namespace dispatch {
 ///
 /// A second call of `done` throws usage_error. If its last copy is dropped uncalled, the task does.
 template <class T = void, class Start>
-  requires detail::keepable_as<Start, void, detail::done_t<T>>
+  requires(!detail::const_reference<T>) && detail::keepable_as<Start, void, detail::done_t<T>>
 detail::task_from_t<T, Start> completion(Start&& start) {
   detail::check_not_null(start);
   return detail::await_completion<T, detail::kept_t<Start>>(
       detail::keepable(std::forward<Start>(start)));
 }
+
+BLOCKARC_DETAIL_MISTAKE(
+    "the result of a completion is used after its handler has returned: ask for T, not const T&",
+    (class T, class Start), (detail::const_reference<T>), task<T> completion(Start&&));
 
 }  // namespace dispatch
 }  // namespace BLOCKARC_ABI
