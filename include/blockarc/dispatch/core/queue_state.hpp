@@ -213,7 +213,9 @@ class queue_state : private queue_turn {
 
   /// Moves what has arrived to the list.
   void collect() noexcept {
-    if (!inbox_.has_tasks()) return;
+    if (inbox_.has_tasks()) empty_inbox();
+  }
+  BLOCKARC_NOINLINE void empty_inbox() noexcept {
     items_.append(inbox_.take([this](const task& each) { listed(each); }));
   }
 
