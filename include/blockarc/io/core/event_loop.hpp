@@ -2,13 +2,15 @@
 //
 // While events are coming, a worker that has nothing to do waits for them itself, and then runs the
 // handlers with no wake-up in between. Busy workers take them in passing. When they come in quick
-// succession, each gives the workers a short lease, during which the event thread rests: otherwise
-// every packet would wake it as well. So a worker that leaves for a long task delays the next event
-// by two leases at most. Once that has happened, there are no leases for a while.
+// succession, the workers hold a short lease, during which the event thread rests: otherwise every
+// packet would wake it as well. They renew it by putting off the thread's alarm, so a worker that
+// leaves for a long task delays the next event by a lease at most. Once that has happened, there
+// are no leases for a while.
 //
 // Handing the pool the turns of several queues at once makes it wake another worker, which costs
 // more than a brief handler does. So while handlers are brief, and one worker keeps up with them,
-// it takes the reports for one queue at a time. The others wait as they would in the kernel.
+// it takes the reports for one queue at a time. The others wait as they would in the kernel. Nor
+// does a second worker poll before the first is due back, or neither would ever go to sleep.
 #pragma once
 
 #include <blockarc/dispatch/core/runtime.hpp>
@@ -107,22 +109,26 @@ class event_loop final : idle_poller {
     const unsigned passes = passes_.load(std::memory_order_relaxed) + 1;
     passes_.store(passes, std::memory_order_relaxed);
     if (passes % 8 != 0) return;
-    if (clock_now() - last_activity_.load(std::memory_order_relaxed) < lease / 2) return;
+    if (clock_now() - last_activity_.load(std::memory_order_relaxed) < quick / 2) return;
     claimed_watches claimed;
     const std::lock_guard guard{lock_};
     if (!worker_inside_) take_ready(claimed);
-    note_worker_activity(clock_now());
+    note_worker_activity(clock_now(), claimed);
   }
 
   bool wants_worker() noexcept override {
-    return clock_now() - last_activity_.load(std::memory_order_relaxed) < lease;
+    const nanos now = clock_now();
+    if (now - last_activity_.load(std::memory_order_relaxed) >= quick) return false;
+    const worker* const only = only_worker_.load(std::memory_order_relaxed);
+    return only == nullptr || only == this_thread().as_worker ||
+           now >= due_back_.load(std::memory_order_relaxed);
   }
 
   void poll(deadline until) noexcept override {
     claimed_watches claimed;
     std::unique_lock lock{lock_};
     nanos now = clock_now();
-    lag_ = std::clamp(lag_ + (now - due_back_), nanos{0}, lease);
+    lag_ = std::clamp(lag_ + (now - due_back_.load(std::memory_order_relaxed)), nanos{0}, quick);
     if (untaken_.empty()) {
       worker_inside_ = true;
       lock.unlock();
@@ -130,15 +136,17 @@ class event_loop final : idle_poller {
       lock.lock();
       worker_inside_ = false;
       untaken_ = reports;
-      due_back_ = now = clock_now();
-      if (reports.empty()) return;
+      now = clock_now();
+      if (reports.empty()) return due_back_.store(now, std::memory_order_relaxed);
     }
-    note_worker_activity(now);
-    const bool alone = leased_ && lag_ < lease / 2 && untaken_.size() < poller::batch;
+    note_worker_activity(now, claimed);
+    const bool alone = leased_ && lag_ < quick / 2 && untaken_.size() < poller::batch;
     const std::size_t taken =
         alone ? watches_.take_for_one_queue(untaken_, claimed) : take_all(untaken_, claimed);
     untaken_ = untaken_.subspan(taken);
-    due_back_ = now + static_cast<nanos>(taken) * brief_handler / this_runtime().processors;
+    const nanos allowed = static_cast<nanos>(taken) * brief_handler / this_runtime().processors;
+    due_back_.store(now + allowed, std::memory_order_relaxed);
+    only_worker_.store(alone ? this_thread().as_worker : nullptr, std::memory_order_relaxed);
   }
 
   void interrupt() noexcept override {
@@ -155,8 +163,9 @@ class event_loop final : idle_poller {
  private:
   enum class sleeper : unsigned char { awake, asleep, interrupted };
 
-  static constexpr nanos lease = millisecond;
-  static constexpr nanos trust = 4 * lease;  // It lasts between one and two of these.
+  static constexpr nanos quick = millisecond;  // Events that are closer than this are a load.
+  static constexpr nanos lease = 2 * quick;
+  static constexpr nanos trust = 3 * quick;  // From one end_trust() to the next, or a lease more.
   // To be divided by the processors: the more there are, the likelier that one is free to help.
   static constexpr nanos brief_handler = 60'000;
   static constexpr nanos longest_spin = 40'000;
@@ -208,12 +217,17 @@ class event_loop final : idle_poller {
     return left_over + take_all(watches_.back_end->take(space_, 0), claimed) != 0;
   }
 
-  void note_worker_activity(nanos now) noexcept {
+  void note_worker_activity(nanos now, claimed_watches& claimed) noexcept {
     const nanos before = last_activity_.load(std::memory_order_relaxed);
     last_activity_.store(now, std::memory_order_relaxed);
-    if (now - before >= lease || now < no_lease_until_) return;
+    if (now - before >= quick || now < no_lease_until_ || now + quick < lease_ends_) return;
     lease_ends_ = now + lease;
     leased_ = true;
+    watches_.back_end->set_alarm(lease);
+    if (now >= trust_ends_) {
+      trust_ends_ = now + trust;
+      watches_.end_trust(claimed);
+    }
     if (std::exchange(thread_waiting_, false)) watches_.back_end->interrupt();
   }
 
@@ -226,17 +240,12 @@ class event_loop final : idle_poller {
     std::unique_lock lock{lock_};
     poller& back_end = *watches_.back_end;
     if (std::exchange(mask_changed_, false)) ::pthread_sigmask(SIG_SETMASK, &signal_mask_, nullptr);
-    if (const nanos now = clock_now(); now < lease_ends_) {
-      if (now >= trust_ends_) {
-        trust_ends_ = now + trust;
-        return watches_.end_trust(claimed);
-      }
-      const nanos left = lease_ends_ - now;
+    if (clock_now() < lease_ends_) {
       lock.unlock();
-      return back_end.rest(left);
+      return back_end.rest();
     }
     if (std::exchange(leased_, false)) {
-      if (!worker_inside_ && take_ready(claimed)) no_lease_until_ = clock_now() + 16 * lease;
+      if (!worker_inside_ && take_ready(claimed)) no_lease_until_ = clock_now() + 8 * lease;
       watches_.end_trust(claimed);
       return watches_.end_trust(claimed);
     }
@@ -253,9 +262,14 @@ class event_loop final : idle_poller {
   std::atomic<bool> started_{false};
   std::atomic<bool> shared_{false};  // With the pool's workers.
   std::atomic<sleeper> sleeper_{sleeper::awake};
-  std::atomic<nanos> last_activity_{0};  // Changed under the lock.
-  std::atomic<unsigned> passes_{0};      // Roughly, of poll_in_passing().
-  unsigned spins_to_skip_ = 0;           // Belongs to the worker in poll().
+  std::atomic<unsigned> passes_{0};  // Roughly, of poll_in_passing().
+  unsigned spins_to_skip_ = 0;       // Belongs to the worker in poll().
+
+  // Changed under the lock.
+  std::atomic<nanos> last_activity_{0};
+  std::atomic<nanos> due_back_{
+      0};  // When brief handlers would be done with the reports last taken.
+  std::atomic<const worker*> only_worker_{nullptr};  // Who took them, if it keeps up alone.
 
   std::mutex lock_;  // Guards the rest, and the links of attached watches.
   watch_table watches_;
@@ -263,8 +277,7 @@ class event_loop final : idle_poller {
   bool thread_waiting_ = false;      // For the descriptors.
   bool leased_ = false;              // Until the event thread sees the end.
   std::span<const pollfd> untaken_;  // Empty unless `leased_`.
-  nanos due_back_ = 0;  // When brief handlers would be done with the reports last taken.
-  nanos lag_ = 0;       // How far behind that the workers have lately been.
+  nanos lag_ = 0;                    // How far behind `due_back_` the workers have lately been.
   nanos lease_ends_ = 0;
   nanos trust_ends_ = 0;
   nanos no_lease_until_ = 0;

@@ -18,6 +18,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
+#include <sys/timerfd.h>
 #endif
 
 namespace blockarc {
@@ -53,8 +54,10 @@ class poller {
 
   /// For the event thread: sleeps without the lock, until take() may have something.
   virtual void wait(std::unique_lock<std::mutex>& lock) noexcept = 0;
-  /// The same, but deaf to the descriptors, and with no lock held.
-  virtual void rest(nanos /*span*/) noexcept {}
+  /// The same, but until the alarm, deaf to the descriptors, and with no lock held.
+  virtual void rest() noexcept {}
+  /// In place of any earlier one, also if that has rung. `span` is less than a second.
+  virtual void set_alarm(nanos /*span*/) noexcept {}
   /// Ends the event thread's current sleep, or else its next.
   void interrupt() noexcept { interruption.ring(); }
 
@@ -142,10 +145,14 @@ class epoll_poller final : public poller {
     const int bell = above_standard_streams(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
     if (bell < 0) return errno;
     worker_bell_.reset(bell);
+    const int alarm = above_standard_streams(::timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC));
+    if (alarm < 0) return errno;
+    alarm_.reset(alarm);
     return request(bell, POLLIN);
   }
 
   void close() noexcept override {
+    alarm_.reset();
     worker_bell_.reset();
     epoll_.reset();
     poller::close();
@@ -169,10 +176,16 @@ class epoll_poller final : public poller {
     lock.lock();
   }
 
-  void rest(nanos span) noexcept override {
-    pollfd bell{interruption.descriptor(), POLLIN, 0};
-    const int count = ::poll(&bell, 1, in_milliseconds(span));
-    check_sleep(count, bell);
+  void rest() noexcept override {
+    pollfd both[] = {{interruption.descriptor(), POLLIN, 0}, {alarm_.get(), POLLIN, 0}};
+    const int count = ::poll(both, 2, -1);
+    check_sleep(count, both[0]);
+  }
+
+  void set_alarm(nanos span) noexcept override {
+    itimerspec when{};
+    when.it_value.tv_nsec = static_cast<long>(span);
+    if (::timerfd_settime(alarm_.get(), 0, &when, nullptr) != 0) lost_descriptor();
   }
 
   std::span<const pollfd> take(std::span<pollfd, batch> space, nanos span) noexcept override {
@@ -212,6 +225,7 @@ class epoll_poller final : public poller {
 
   owned_descriptor epoll_;
   owned_descriptor worker_bell_;
+  owned_descriptor alarm_;
 };
 
 #endif
