@@ -64,6 +64,26 @@ TEST_CASE("sources of one signal each see it, and the last restores the disposit
   std::signal(SIGUSR1, SIG_DFL);
 }
 
+TEST_CASE("a disposition that the program sets while a source is active is there after it") {
+  const io::signal_source first{dispatch::queue::global(), SIGUSR1};
+  const events seen = events_of(first);
+  std::signal(SIGUSR1, SIG_IGN);
+  const auto ignored = disposition(SIGUSR1);
+  SUBCASE("alone") {}
+  SUBCASE("with a later source, which catches the signal again") {
+    const io::signal_source second{dispatch::queue::global(), SIGUSR1};
+    const events also_seen = events_of(second);
+    REQUIRE(disposition(SIGUSR1) != ignored);
+    std::raise(SIGUSR1);
+    CHECK(seen.take() == 1);
+    CHECK(also_seen.take() == 1);
+    cancel_and_wait(second);
+  }
+  cancel_and_wait(first);
+  CHECK(disposition(SIGUSR1) == ignored);
+  std::signal(SIGUSR1, SIG_DFL);
+}
+
 #if !BLOCKARC_DETAIL_SANITIZED  // The sanitizers cannot start threads after a fork.
 TEST_CASE("a signal that every thread blocks arrives, or stays pending while it has no source") {
   // Only a forked child has no other thread, not even the watchdog, that could take it.

@@ -46,24 +46,23 @@ class signal_state final : public watching_source {
     caught_signal& caught = shared();
     // A release, which the handler's increment pairs with to see the open bell.
     reported_ = caught.deliveries.fetch_add(0, std::memory_order_acq_rel);
-    // Saved, then replaced: a fork at any point in between restores the right thing.
-    if (caught.sources == 0) ::sigaction(number_, nullptr, &caught.earlier);
-    if (caught.sources++ != 0) return 0;
-    caught.handler = on_signal;
-    struct sigaction counting{};
-    counting.sa_handler = on_signal;
-    counting.sa_flags = SA_RESTART | SA_ONSTACK;
-    sigemptyset(&counting.sa_mask);
-    if (::sigaction(number_, &counting, nullptr) != 0) {
-      --caught.sources;
-      return errno;
+    if (!caught.is_installed(number_)) {
+      // Saved, then replaced: a fork at any point in between restores the right thing.
+      ::sigaction(number_, nullptr, &caught.earlier);
+      caught.handler = on_signal;
+      struct sigaction counting{};
+      counting.sa_handler = on_signal;
+      counting.sa_flags = SA_RESTART | SA_ONSTACK;
+      sigemptyset(&counting.sa_mask);
+      if (::sigaction(number_, &counting, nullptr) != 0) return errno;
     }
+    ++caught.sources;
     return 0;
   }
 
   void left(watch* /*others*/) noexcept override {
     caught_signal& caught = shared();
-    if (--caught.sources == 0) ::sigaction(number_, &caught.earlier, nullptr);
+    if (--caught.sources == 0) caught.restore(number_);
   }
 
   void distribute(watch* /*all*/) noexcept override { this_io_runtime().signal_bell.silence(); }
@@ -108,7 +107,7 @@ namespace io {
 
 /// The handler gets the number of deliveries since its last call. Every source of a signal sees
 /// every delivery. The signal is caught from activate() on; its earlier disposition is back before
-/// the cancel handler of its last source runs.
+/// the cancel handler of its last source runs, unless the program has set another meanwhile.
 ///
 /// Throws std::system_error if there is no such signal, or it cannot be caught.
 class signal_source : public dispatch::source {

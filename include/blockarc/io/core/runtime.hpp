@@ -17,6 +17,17 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 struct caught_signal {
+  [[nodiscard]] bool is_installed(int number) const noexcept {
+    struct sigaction current{};
+    return handler != nullptr && ::sigaction(number, nullptr, &current) == 0 &&
+           current.sa_handler == handler;
+  }
+
+  /// A disposition that the program has set since stays.
+  void restore(int number) const noexcept {
+    if (is_installed(number)) ::sigaction(number, &earlier, nullptr);
+  }
+
   std::atomic<std::size_t> deliveries{0};  // Wraps.
   unsigned sources = 0;
   void (*handler)(int) = nullptr;  // The library's, once it has been installed.
@@ -58,15 +69,8 @@ inline io_runtime& this_io_runtime() noexcept {
 inline void renew_io_in_child() noexcept {
   io_runtime* shared = this_process().io.load(std::memory_order_relaxed);
   if (shared == nullptr) return;
-  for (int number = 1; number < NSIG; ++number) {
-    // Not by the count of sources: fork() copies dispositions and memory at different moments.
-    const caught_signal& each = shared->caught[number];
-    struct sigaction current{};
-    if (each.handler != nullptr && ::sigaction(number, nullptr, &current) == 0 &&
-        current.sa_handler == each.handler) {
-      ::sigaction(number, &each.earlier, nullptr);
-    }
-  }
+  // Not by the count of sources: fork() copies dispositions and memory at different moments.
+  for (int number = 1; number < NSIG; ++number) shared->caught[number].restore(number);
   shared->events.close_descriptors();
   shared->signal_bell.close();
   shared->file_changes.reset();
