@@ -79,10 +79,6 @@ inline object_record* admit_zombie(object_record* zombie) noexcept {
 inline bool quarantine(void* allocation) noexcept {
   object_record* record = take_object(allocation);
   if (record == nullptr || !keeps_zombies() || weight_of(*record) > quarantine_limit) {
-    // The cache would hand its pointers on to the padding of another object.
-    if (record != nullptr && this_ledger().tracks_heap.load(std::memory_order_relaxed)) {
-      std::memset(allocation, zombie_byte, record->type->size);
-    }
     std::free(record);
     return false;
   }

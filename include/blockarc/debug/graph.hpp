@@ -50,7 +50,8 @@ struct ownership_graph {
 
 class graph_builder {
  public:
-  explicit graph_builder(inquiry wanted) : wanted_(wanted), seen_(take_snapshot(wanted)) {}
+  graph_builder(inquiry wanted, std::uintptr_t callers_frames)
+      : wanted_(wanted), seen_(take_snapshot(wanted, callers_frames)) {}
 
   ownership_graph build() {
     sort_objects();
@@ -138,10 +139,14 @@ class graph_builder {
     std::vector<heap_owners::claimant> claimants;
     for (std::size_t index = 0; index < verdicts_.size(); ++index) {
       const seen_object& each = seen_.objects[index];
-      const bool is_task = each.what == seen_object::kind::task;
       if (each.links.first == each.links.last) continue;
-      if (!is_task && graph_.labels[verdicts_[index].label].internal) continue;
-      claimants.push_back({index, is_task ? ~std::uint64_t{0} : each.serial, each.links});
+      if (each.what == seen_object::kind::task) {
+        claimants.push_back({each.links, index});
+      } else if (graph_.labels[verdicts_[index].label].internal) {
+        claimants.push_back({each.links});
+      } else {
+        claimants.push_back({each.links, index, each.serial + 1});
+      }
     }
     heap_.emplace(seen_.heap, claimants);
   }
@@ -190,8 +195,7 @@ class graph_builder {
 
   void place_outside(std::uintptr_t handle, std::size_t target, std::vector<edge>& inferred) {
     const std::size_t block = seen_.heap.find(handle);
-    const std::size_t owner =
-        block != no_node ? heap_->owner_of(block, seen_.objects[target].serial) : no_node;
+    const std::size_t owner = block != no_node ? heap_->owner_of(block) : no_node;
     if (owner != no_node) {
       inferred.push_back({owner, target, true});
     } else if (wanted_ != inquiry::holders) {
@@ -294,8 +298,17 @@ class graph_builder {
   ownership_graph graph_;
 };
 
+BLOCKARC_NOINLINE inline ownership_graph build_graph(inquiry wanted) {
+  return graph_builder{wanted, stack_position()}.build();
+}
+
+/// The stack that is read ends with this frame, which has the caller's registers.
 BLOCKARC_NOINLINE inline ownership_graph current_graph(inquiry wanted) {
-  return graph_builder{wanted}.build();
+#if defined(__GNUC__)
+  __builtin_unwind_init();
+#endif
+  const scope_exit for_the_next_query{[] { wipe_dead_frames(); }};
+  return build_graph(wanted);
 }
 
 }  // namespace detail

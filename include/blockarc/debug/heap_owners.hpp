@@ -1,16 +1,14 @@
 // Whose each block of the heap is.
 //
-// A block belongs to an object if that object leads to it, through other blocks or directly, and
-// nothing else does. Three things refine that:
+// A block belongs to an object if that object leads to it, directly or through other blocks, and
+// nothing else does. Which links count depends on the block:
 //
-//   - A block that has a certain link ignores its other ones, which are then back pointers.
-//   - A stack is full of dead words, and so cannot simply count as one more owner. It keeps a block
-//     from an object where the object's pointer is suspect anyway: the block is the older of the
-//     two, or the pointer may be a std::weak_ptr, or the stack has a certain link.
-//   - Otherwise a bare pointer to a block that the stack leads to is disputed: it may own the block
-//     or point back. Without optimisation, the stack's word is nearly always a variable, and wins.
-//     With it, that would hide most cycles through a unique_ptr. So only the handles to objects
-//     older than the block are left out, which is what a parent that was given its child holds.
+//   - If a container, a std::function or a std::shared_ptr owns it, plain pointers are back
+//     pointers.
+//   - It is a pimpl if an object's constructor allocated it and kept a plain pointer. Those from
+//     the stack and from younger things are then back pointers.
+//   - Otherwise one of its plain pointers owns it, and all of them count, even a dead word of the
+//     stack. If the owner could be where the query cannot look, the block is nobody's.
 #pragma once
 
 #include <blockarc/debug/heap_scan.hpp>
@@ -25,119 +23,109 @@ namespace detail {
 
 class heap_owners {
  public:
-  /// An object or a task whose memory may have the program's own pointers in it.
+  /// As an owner: variables, the library, or more than one object.
+  static constexpr std::size_t nobody = no_node - 1;
+
+  /// Something that is not a block, and has links.
   struct claimant {
-    std::size_t index;
-    std::uint64_t serial;  // For a task, the largest: it is younger than all that it has captured.
     link_run links;
+    std::size_t index = nobody;
+    std::uint64_t maker = 0;  // Of an object, as in the blocks that its constructor allocated.
+    bool is_stack = false;
   };
 
   heap_owners(heap_view& view, const std::vector<claimant>& claimants)
       : view_(view), facts_(view.blocks.size()) {
-    for (const claimant& each : claimants) {
-      // A pimpl, or a member container's first memory.
-      for_each(each.links, [&](heap_link& link) {
-        const std::uint64_t maker = view.blocks[link.block].maker;
-        if (maker != 0 && maker - 1 == each.serial) link.kind = link_kind::certain;
-      });
-      note_certain(each.links);
+    for (const claimant& each : claimants) survey(each.links, each.maker);
+    for (std::size_t block = 0; block < facts_.size(); ++block) {
+      survey(view.blocks[block].links, view.blocks[block].maker, block);
     }
-    for_each(view.from_statics, [](heap_link& link) { link.kind = link_kind::certain; });
-    note_certain(view.from_statics);
-    for (const seen_block& each : view.blocks) note_certain(each.links);
-
-    for (std::size_t index = 0; index < facts_.size(); ++index) {
-      // A vector's memory is no node.
-      for_each(view.blocks[index].links, [&](heap_link& link) {
-        if (link.kind == link_kind::chained && facts_[index].has_certain_link) {
-          link.kind = link_kind::possible;
-        }
-      });
+    // Variables may have an outdated copy of a container, or share a std::shared_ptr.
+    for (const link_run variables : {view.from_statics, view.from_stack}) {
+      for_each(variables, no_node,
+               [&](heap_link& link) { link.owns = link.owns && !facts_[link.block].is_owned; });
+      survey(variables, 0);
     }
 
-    spread(view.from_statics, [](facts& block, heap_link /*link*/, const facts& /*from*/) {
-      return !std::exchange(block.from_statics, true);
-    });
-    spread(view.from_stack, [](facts& block, heap_link link, const facts& /*from*/) {
-      block.held_by_stack = block.held_by_stack || link.kind == link_kind::certain;
-      return !std::exchange(block.from_stack, true);
-    });
-    for (const claimant& each : claimants) claim(each);
+    spread({view.from_statics});
+    for (facts& each : facts_) each.is_static = each.owner != no_node;
+    spread({.links = view.from_stack, .is_stack = true});
+    for (const claimant& each : claimants) spread(each);
+    // What is left hangs from somewhere unseen, such as another thread's stack.
+    for (std::size_t block = 0; block < facts_.size(); ++block) {
+      if (facts_[block].owner == no_node) spread({view.blocks[block].links}, block);
+    }
   }
 
-  /// The index of the claimant that owns, through `block`, the object with that serial; or
-  /// `no_node`.
-  [[nodiscard]] std::size_t owner_of(std::size_t block, std::uint64_t serial) const noexcept {
-    const facts& known = facts_[block];
-    return known.contested || serial < known.first_serial ? no_node : known.owner;
+  /// The index of the claimant that owns it, or `no_node`.
+  [[nodiscard]] std::size_t owner_of(std::size_t block) const noexcept {
+    return facts_[block].owner != nobody ? facts_[block].owner : no_node;
   }
 
-  [[nodiscard]] bool is_static(std::size_t block) const noexcept {
-    return facts_[block].from_statics;
-  }
+  [[nodiscard]] bool is_static(std::size_t block) const noexcept { return facts_[block].is_static; }
 
  private:
   struct facts {
-    std::size_t owner = no_node;
-    std::uint64_t first_serial = 0;  // Of the objects to which its handles are edges.
-    bool contested = false;
-    bool has_certain_link = false;
-    bool from_statics = false;
-    bool from_stack = false;
-    bool held_by_stack = false;
+    std::size_t owner = no_node;  // Then a claimant, then `nobody`: so spreading takes linear time.
+    bool is_linked = false;
+    bool is_owned = false;
+    bool is_pimpl = false;
+    bool is_static = false;
   };
 
+  /// `source` is the block that has the links, or `no_node`.
   template <class Visit>
-  void for_each(link_run run, Visit visit) {
-    for (std::size_t at = run.first; at != run.last; ++at) visit(view_.links[at]);
-  }
-
-  void note_certain(link_run run) {
-    for_each(run, [&](heap_link link) {
-      if (link.kind == link_kind::certain) facts_[link.block].has_certain_link = true;
-    });
-  }
-
-  /// Follows links from `start`, and goes on from each block for which `enter` says so.
-  template <class Enter>
-  void spread(link_run start, Enter enter) {
-    const facts outside;
-    for (pending_.assign(1, no_node); !pending_.empty();) {
-      const std::size_t from = pending_.back();
-      pending_.pop_back();
-      const link_run run = from == no_node ? start : view_.blocks[from].links;
-      for_each(run, [&](heap_link link) {
-        facts& block = facts_[link.block];
-        if (block.has_certain_link && link.kind != link_kind::certain) return;
-        if (enter(block, link, from == no_node ? outside : facts_[from]))
-          pending_.push_back(link.block);
-      });
+  void for_each(link_run run, std::size_t source, Visit visit) {
+    const extent elements = source != no_node ? view_.blocks[source].elements : extent{};
+    for (std::size_t at = run.first; at != run.last; ++at) {
+      if (elements.start == 0 || elements.has(view_.links[at].at)) visit(view_.links[at]);
     }
   }
 
-  // A block is entered by its first claimant, again if that finds an undisputed way to it, and by
-  // its second, so this takes linear time in all.
-  void claim(const claimant& who) {
-    spread(who.links, [&](facts& block, heap_link link, const facts& from) {
-      if (block.from_statics || block.contested) return false;
-      const std::uint64_t stamp = view_.blocks[link.block].stamp;
-      const bool disputed = block.from_stack && link.kind == link_kind::possible;
-      const bool suspect = block.held_by_stack || link.kind == link_kind::doubtful ||
-                           stamp <= who.serial || (disputed && stack_is_tidy);
-      if (link.kind != link_kind::certain && block.from_stack && suspect) return false;
-      const std::uint64_t first = disputed && from.first_serial == 0 ? stamp : from.first_serial;
-      if (block.owner == who.index) return first == 0 && std::exchange(block.first_serial, 0) != 0;
-      block.first_serial = first;
-      block.contested = std::exchange(block.owner, who.index) != no_node;
-      return true;
+  void survey(link_run run, std::uint64_t maker, std::size_t source = no_node) {
+    for_each(run, source, [&](heap_link link) {
+      facts& block = facts_[link.block];
+      block.is_linked = true;
+      block.is_owned = block.is_owned || link.owns;
+      block.is_pimpl = block.is_pimpl || (maker != 0 && view_.blocks[link.block].maker == maker);
     });
   }
 
-#ifdef __OPTIMIZE__
-  static constexpr bool stack_is_tidy = false;
-#else
-  static constexpr bool stack_is_tidy = true;
-#endif
+  /// What a link of `who`, or of the block `source`, says about the owner. `no_node` is nothing.
+  [[nodiscard]] std::size_t verdict(heap_link link, const claimant& who,
+                                    std::size_t source) const noexcept {
+    const bool direct = source == no_node;
+    const std::size_t owner = direct || facts_[source].owner == who.index ? who.index : nobody;
+    const seen_block& block = view_.blocks[link.block];
+    if (link.owns) return owner;
+    if (facts_[link.block].is_owned) return no_node;
+    if (!facts_[link.block].is_pimpl) {
+      return view_.sees_all_variables && !block.by_worker ? owner : nobody;
+    }
+    if (owner != nobody && who.maker >= block.maker) {
+      return who.maker == block.maker ? owner : no_node;
+    }
+    // A container's memory is as old as the container, whenever it was allocated.
+    const bool is_younger = direct ? who.is_stack
+                                   : facts_[source].is_linked && !facts_[source].is_owned &&
+                                         view_.blocks[source].stamp >= block.maker;
+    return is_younger ? no_node : nobody;
+  }
+
+  void spread(const claimant& who, std::size_t start = no_node) {
+    for (pending_.assign(1, start); !pending_.empty();) {
+      const std::size_t source = pending_.back();
+      pending_.pop_back();
+      for_each(source == no_node ? who.links : view_.blocks[source].links, source,
+               [&](heap_link link) {
+                 const std::size_t said = verdict(link, who, source);
+                 std::size_t& owner = facts_[link.block].owner;
+                 if (said == no_node || owner == said || owner == nobody) return;
+                 owner = owner == no_node ? said : nobody;
+                 pending_.push_back(link.block);
+               });
+    }
+  }
 
   heap_view& view_;
   std::vector<facts> facts_;

@@ -1,16 +1,17 @@
-// Which words of memory point into which blocks of operator new, under track_heap.hpp.
+// Which words of memory point to which blocks of operator new, under track_heap.hpp.
 //
-// Nothing says whether such a word owns the block. But the standard types that most often own one
-// have a shape, and a link of that shape is `certain`.
+// A unique_ptr looks like a raw pointer. But the standard containers, std::function and
+// std::shared_ptr can be recognised, and a link from one of those `owns` its block.
 #pragma once
 
-#include <blockarc/detail/memory_map.hpp>
+#include <blockarc/debug/function_storage.hpp>
 
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
-#include <utility>
+#include <initializer_list>
+#include <type_traits>
 #include <vector>
 
 namespace blockarc {
@@ -19,17 +20,10 @@ namespace detail {
 
 inline constexpr std::size_t no_node = ~std::size_t{0};
 
-enum class link_kind : unsigned char {
-  possible,
-  doubtful,    // A std::shared_ptr or a std::weak_ptr, which look alike.
-  chained,     // From the first word of a block to another of its size, as in a hash table.
-  structural,  // To a node or a chunk of a standard container, by the look of both ends.
-  certain,
-};
-
 struct heap_link {
+  std::uintptr_t at;
   std::size_t block;
-  link_kind kind;
+  bool owns;
 };
 
 /// Some of `heap_view::links`.
@@ -42,6 +36,8 @@ struct seen_block {
   extent memory;
   std::uint64_t stamp;  // It is older than every object with this serial or a later one.
   std::uint64_t maker;  // One more than the serial of the object whose constructor allocated it.
+  bool by_worker;
+  extent elements{};  // Of a vector or a deque. The rest may have the remains of earlier ones.
   link_run links{};
 };
 
@@ -59,23 +55,31 @@ struct heap_view {
     return all[low].memory.has(address) ? low : no_node;
   }
 
-  std::vector<seen_block> blocks;  // By address. None has an object, a task or a queue in it.
+  std::vector<seen_block> blocks;  // By address. None is an object, a task or the library's own.
   std::vector<heap_link> links;
   link_run from_statics;
   link_run from_stack;
+  bool sees_all_variables = false;  // No other thread or task may have some that were not read.
 };
 
 /// The caller keeps every block from being freed.
 class heap_scanner {
  public:
-  /// `taken` are addresses in the blocks that are not plain memory.
-  heap_scanner(heap_view& view, const memory_map& map, const std::vector<std::uintptr_t>& taken)
-      : view_(view), map_(map) {
+  /// Leaves out the blocks that one of `taken` lies in, and those of the chained `tables`.
+  heap_scanner(heap_view& view, const memory_map& map, const function_storage& functions,
+               const std::vector<std::uintptr_t>& taken, const std::vector<extent>& tables)
+      : view_(view), map_(map), functions_(functions) {
     std::sort(view.blocks.begin(), view.blocks.end(),
               [](const auto& a, const auto& b) { return a.memory.start < b.memory.start; });
     std::vector<bool> is_taken(view.blocks.size());
     for (const std::uintptr_t each : taken) {
       if (const std::size_t block = view.find(each); block != no_node) is_taken[block] = true;
+    }
+    for (const extent each : tables) {
+      for_each_target(each, [&](std::size_t directory) {
+        is_taken[directory] = true;
+        for_each_target(memory_of(directory), [&](std::size_t part) { is_taken[part] = true; });
+      });
     }
     std::size_t kept = 0;
     for (std::size_t index = 0; index < is_taken.size(); ++index) {
@@ -84,51 +88,136 @@ class heap_scanner {
     view.blocks.resize(kept);
   }
 
-  /// Of a variable, only a word that points to the start of a block counts: an owner's does, and
-  /// stacks are full of others.
-  enum class reach : bool { interior, start_only };
-
-  link_run scan(extent memory, reach counted = reach::interior) {
+  link_run scan(extent memory) {
     const std::size_t first = view_.links.size();
-    std::uintptr_t at = (memory.start + word_size - 1) / word_size * word_size;
-    while (at + word_size <= memory.end()) at += word_size * read_link(at, memory.end(), counted);
+    end_ = memory.end();
+    for (at_ = (memory.start + word_size - 1) / word_size * word_size; at_ + word_size <= end_;
+         at_ += word_size) {
+      const std::uintptr_t value = read_word(at_);
+      const std::size_t block = view_.find(value);
+      if (block == no_node || read_shared_ptr(block)) continue;
+      const bool at_start = value == memory_of(block).start;
+      if (at_start && (read_deque(block) || read_vector(block) || read_nodes(block))) continue;
+      if (at_start || could_be_deleted(value, block)) add(block, functions_.owns(value, word(2)));
+    }
     return {first, view_.links.size()};
   }
 
  private:
-  /// Returns how many words it has dealt with.
-  std::size_t read_link(std::uintptr_t at, std::uintptr_t end, reach counted) {
-    const std::uintptr_t value = read_word(at);
-    const std::size_t block = view_.find(value);
-    if (block == no_node) return 1;
-    const extent target = view_.blocks[block].memory;
-    const auto word = [&](std::size_t index) {
-      return at + (index + 1) * word_size <= end ? read_word(at + index * word_size) : 0;
-    };
-    const auto add = [&](std::size_t to, link_kind kind) { view_.links.push_back({to, kind}); };
+#ifdef _LIBCPP_VERSION
+  static constexpr bool is_libcxx = true;
+#else
+  static constexpr bool is_libcxx = false;
+#endif
 
-    if (const std::size_t counts = counts_for(value, word(1)); counts != no_node) {
-      const link_kind kind = has_weak_pointers(word(1)) ? link_kind::doubtful : link_kind::certain;
-      add(block, kind);
-      add(counts, kind);
-      return 2;
+  [[nodiscard]] extent memory_of(std::size_t block) const noexcept {
+    return view_.blocks[block].memory;
+  }
+
+  [[nodiscard]] std::size_t starting_at(std::uintptr_t address) const noexcept {
+    const std::size_t block = view_.find(address);
+    return block != no_node && memory_of(block).start == address ? block : no_node;
+  }
+
+  /// 0 beyond the end.
+  static std::uintptr_t word_in(extent memory, std::size_t index) noexcept {
+    return (index + 1) * word_size <= memory.size ? read_word(memory.start + index * word_size) : 0;
+  }
+
+  [[nodiscard]] std::uintptr_t word(std::size_t index) const noexcept {
+    return word_in({at_, end_ - at_}, index);
+  }
+
+  template <class Visit>
+  void for_each_target(extent memory, Visit visit) const {
+    for (std::size_t index = 0; index < memory.size / word_size; ++index) {
+      const std::size_t block = starting_at(word_in(memory, index));
+      if (block != no_node) visit(block);
     }
-    if (value != target.start) {
-      if (counted == reach::interior) add(block, link_kind::possible);
-      return 1;
+  }
+
+  void add(std::size_t block, bool owns = true) { view_.links.push_back({at_, block, owns}); }
+
+  /// An owner points inside a block only to a base with a vtable, or past the length of an array.
+  [[nodiscard]] bool could_be_deleted(std::uintptr_t value, std::size_t block) const noexcept {
+    const extent memory = memory_of(block);
+    if (value % word_size != 0) return false;
+    return map_.is_static(word_in({value, memory.end() - value}, 0)) ||
+           (value == memory.start + word_size && word_in(memory, 0) - 1 < memory.size / word_size);
+  }
+
+  // A stack may have an outdated copy of the container, so this only ever widens.
+  void note_elements(std::size_t block, std::uintptr_t first, std::uintptr_t last) noexcept {
+    extent& known = view_.blocks[block].elements;
+    if (known.start != 0) {
+      first = (std::min)(first, known.start);
+      last = (std::max)(last, known.end());
     }
-    const bool is_vector = word(2) == target.end() && word(1) - value <= target.size;
-    // libstdc++ leaves the pointer in a std::function that is moved from, but not its two
-    // functions.
-    const bool is_function = map_.is_static(word(2)) && map_.is_static(word(3));
-    if (is_vector || is_function) {
-      add(block, link_kind::certain);
-      return is_vector ? 3 : 1;
+    known = {first, last - first};
+  }
+
+  bool read_vector(std::size_t block) {
+    const extent memory = memory_of(block);
+    if (word(2) != memory.end() || word(1) - memory.start > memory.size) return false;
+    add(block, word(1) != memory.start);  // An empty one might be an iterator of a deque.
+    note_elements(block, memory.start, word(1));
+    at_ += 2 * word_size;  // Its end may be the start of another block.
+    return true;
+  }
+
+  // libc++ has the bounds of the map and of its used part. libstdc++ has the map's length and two
+  // iterators, each of an element, the bounds of its chunk, and the chunk's place in the map.
+  bool read_deque(std::size_t block) {
+    const extent map = memory_of(block);
+    if (is_libcxx ? word(3) != map.end() : word(1) != map.size / word_size) return false;
+    const std::uintptr_t first = word(is_libcxx ? 1 : 5);
+    const std::uintptr_t last = is_libcxx ? word(2) : word(9) + word_size;
+    if (!map.has(first) || first % word_size != 0 || last < first || last > map.end()) return false;
+    add(block);
+    for_each_target({first, last - first}, [&](std::size_t chunk) {
+      add(chunk);
+      const extent all = memory_of(chunk);
+      if (is_libcxx) return;
+      note_elements(chunk, all.has(word(2)) ? word(2) : all.start,
+                    all.has(word(6)) ? word(6) : all.end());
+    });
+    return true;
+  }
+
+  /// A list, a tree or a hash table: a first node, from which as many are reached as it counts.
+  bool read_nodes(std::size_t first) {
+    const extent node = memory_of(first);
+    // The nodes of a container of numbers look like containers, and each would be walked.
+    const std::size_t source = starting_at(at_);
+    if (source != no_node && memory_of(source).size == node.size &&
+        word_in(node, 2) < std::uintptr_t{1} << 31) {
+      return false;
     }
-    // A hash table has its first node, its size and its load factor, and a deque a chunk's bounds.
-    const bool is_container = has_load_factor(word(2)) || word(1) == target.end();
-    add(block, is_container ? link_kind::structural : kind_by_node(at, target));
-    return 1;
+    if (word_in(node, 1) == at_ && walk(first, word(2), {0})) return true;
+    if (has_load_factor(word(2)) && walk(first, word(1), {0})) return true;
+    return is_libcxx ? word_in(node, 2) == at_ && walk(first, word(1), {0, 1})
+                     : word_in(node, 1) == at_ - word_size && walk(first, word(3), {2, 3});
+  }
+
+  /// `onward` says which words of a node lead to others.
+  bool walk(std::size_t first, std::size_t count, std::initializer_list<std::size_t> onward) {
+    std::vector<heap_link>& links = view_.links;
+    const std::size_t mark = links.size();
+    bool fits = count <= view_.blocks.size();
+    add(first);
+    for (std::size_t next = mark; fits && next != links.size(); ++next) {
+      for (const std::size_t index : onward) {
+        const std::uintptr_t value = word_in(memory_of(links[next].block), index);
+        if (value == 0 || value == at_) continue;
+        const std::size_t node = starting_at(value);
+        fits = fits && links.size() - mark < count && node != no_node &&
+               memory_of(node).size == memory_of(first).size;
+        add(node);
+      }
+    }
+    if (fits && links.size() - mark == count) return true;
+    links.resize(mark);
+    return false;
   }
 
   static bool has_load_factor(std::uintptr_t word) noexcept {
@@ -137,53 +226,32 @@ class heap_scanner {
     return factor >= 0.25F && factor <= 4 && (word & 0xffff) == 0;
   }
 
-  /// A node of a list or a tree points back to where it hangs.
-  [[nodiscard]] link_kind kind_by_node(std::uintptr_t at, extent target) const noexcept {
-    const std::size_t source = view_.find(at);
-    const extent from = source != no_node ? view_.blocks[source].memory : extent{};
-    const bool alike = from.size == target.size;
-    for (std::size_t index = 1; index <= 2 && (index + 1) * word_size <= target.size; ++index) {
-      const std::uintptr_t back = read_word(target.start + index * word_size);
-      if (back == at || back == at - word_size || (alike && back == from.start)) {
-        return link_kind::structural;
-      }
-    }
-    return alike && at == from.start ? link_kind::chained : link_kind::possible;
-  }
-
-  /// The control block, if the two words are a standard shared or weak pointer. It has a vtable
-  /// and two counts, and then the value or its address.
-  [[nodiscard]] std::size_t counts_for(std::uintptr_t value, std::uintptr_t counts) const noexcept {
-    const std::size_t block = view_.find(counts);
-    if (block == no_node) return no_node;
-    const extent memory = view_.blocks[block].memory;
-    const std::uintptr_t rest = counts + word_size + 2 * sizeof(count_type);
-    if (counts != memory.start || rest >= memory.end() || !map_.is_static(read_word(counts))) {
-      return no_node;
-    }
-    const bool inside = value >= rest && memory.has(value);
-    return inside || (rest + word_size <= memory.end() && read_word(rest) == value) ? block
-                                                                                    : no_node;
-  }
-
-#ifdef _LIBCPP_VERSION
-  using count_type = long;
-  static constexpr count_type no_weak_pointers = 0;
-#else
-  using count_type = int;
-  static constexpr count_type no_weak_pointers = 1;
-#endif
-
-  static bool has_weak_pointers(std::uintptr_t control_block) noexcept {
-    count_type counts[2];
+  /// The second word leads to a vtable and two counts, and then the value or its address. A
+  /// std::weak_ptr looks the same, so there must be none.
+  bool read_shared_ptr(std::size_t block) {
+    const std::size_t control = starting_at(word(1));
+    if (control == no_node) return false;
+    const extent memory = memory_of(control);
+    std::conditional_t<is_libcxx, long, int> counts[2];
     std::uintptr_t words[sizeof counts / word_size];
-    for (std::uintptr_t& each : words) each = read_word(control_block += word_size);
+    std::size_t index = 1;
+    for (std::uintptr_t& each : words) each = word_in(memory, index++);
     std::memcpy(counts, words, sizeof counts);
-    return counts[1] != no_weak_pointers;
+    const bool has_value = block == control ? word(0) >= memory.start + index * word_size
+                                            : word_in(memory, index) == word(0);
+    if (!has_value || counts[1] != (is_libcxx ? 0 : 1) || !map_.is_static(word_in(memory, 0))) {
+      return false;
+    }
+    add(block);
+    add(control);
+    return true;
   }
 
   heap_view& view_;
   const memory_map& map_;
+  const function_storage& functions_;
+  std::uintptr_t at_ = 0;  // The word that is being read, and the end of what it is in.
+  std::uintptr_t end_ = 0;
 };
 
 }  // namespace detail

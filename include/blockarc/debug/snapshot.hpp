@@ -11,6 +11,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -82,7 +83,8 @@ inline std::string name_of_task() { return "blockarc::detail::closure_task"; }
 
 class snapshot_taker final : debug::visitor {
  public:
-  explicit snapshot_taker(inquiry wanted) noexcept : wanted_(wanted) {}
+  snapshot_taker(inquiry wanted, std::uintptr_t callers_frames) noexcept
+      : wanted_(wanted), callers_frames_(callers_frames) {}
   snapshot_taker(const snapshot_taker&) = delete;
   snapshot_taker& operator=(const snapshot_taker&) = delete;
 
@@ -124,11 +126,12 @@ class snapshot_taker final : debug::visitor {
     const scope_exit done{[] { this_thread().copying_ledger = false; }};
     const bool reads_heap =
         wanted_ != inquiry::census && this_ledger().tracks_heap.load(std::memory_order_relaxed);
-    if (reads_heap || wanted_ == inquiry::holders) result_.map = memory_map::current();
+    if (reads_heap || wanted_ == inquiry::holders) result_.map = memory_map{callers_frames_};
+    if (reads_heap) functions_.emplace(result_.map);
     // Growing a vector would run the program's operator new under the locks, so it happens between
     // attempts. If the heap is tracked, that operator is ours.
     const auto make_room = [](auto& list, std::size_t size) { list.reserve(size + size / 8 + 64); };
-    for (sizes needed; !try_copy(needed, reads_heap);) {
+    for (sizes needed; !try_copy(needed);) {
       make_room(result_.objects, needed.objects + needed.tasks);
       make_room(result_.references, needed.references);
       make_room(result_.waits, needed.tasks);
@@ -137,7 +140,7 @@ class snapshot_taker final : debug::visitor {
     }
   }
 
-  bool try_copy(sizes& needed, bool reads_heap) {
+  bool try_copy(sizes& needed) {
     lock_process_state();
     this_ledger().lock();
     const scope_exit unlock{[] {
@@ -151,7 +154,7 @@ class snapshot_taker final : debug::visitor {
                       needed.hooked <= hooked_.capacity() &&
                       needed.queues + needed.tasks <= pinned_.capacity();
     if (fits) copy();
-    if (fits && reads_heap) read_heap();
+    if (fits && functions_) read_heap();
     return fits;
   }
 
@@ -230,33 +233,47 @@ class snapshot_taker final : debug::visitor {
   void read_heap() {
     const process_state& process = this_process();
     heap_view& heap = result_.heap;
+    // The asking thread is the one, since it has just called operator new. A worker is not counted.
+    heap.sees_all_variables = this_thread().as_worker == nullptr && result_.map.is_complete() &&
+                              this_ledger().stacks_in_use.load(std::memory_order_relaxed) == 1;
     std::vector<std::uintptr_t> taken{address_of(process.dispatch.load(std::memory_order_relaxed)),
                                       address_of(process.io.load(std::memory_order_relaxed))};
     for (const void* each : pinned_) taken.push_back(address_of(each));
+    for (const seen_object& each : result_.objects) taken.push_back(each.allocation);
     for (const ledger::page& page : this_ledger().pages) {
-      page.objects.for_each([&](const object_record& each) { taken.push_back(each.key); });
-      page.tasks.for_each([&](const task_record& each) { taken.push_back(each.key); });
+      page.tasks.for_each([&](const task_record& each) {
+        if (each.is_running()) heap.sees_all_variables = false;
+      });
       page.heap.for_each([&](const heap_record& each) {
-        heap.blocks.push_back({{each.key, each.size}, each.stamp, each.maker});
+        heap.blocks.push_back({{each.key, each.size}, each.stamp, each.maker, each.by_worker});
       });
     }
-    heap_scanner scanner{heap, result_.map, taken};
-    const auto scan_variables = [&](extent memory) {
-      scanner.scan(memory, heap_scanner::reach::start_only);
-    };
-    for (const extent each : result_.map.frames()) scan_variables(each);
+    heap_scanner scanner{heap, result_.map, *functions_, taken, weak_tables()};
+    for (const extent each : result_.map.frames()) scanner.scan(each);
     heap.from_stack = {0, heap.links.size()};
     // Not the library's own tables, which list addresses and own none of them.
     const extent ours{address_of(&process), sizeof process};
-    for (const extent each : result_.map.variables()) {
+    for (const extent each : result_.map.variables(heap.sees_all_variables)) {
       const bool split = each.has(ours.start);
-      scan_variables(split ? extent{each.start, ours.start - each.start} : each);
-      if (split) scan_variables({ours.end(), each.end() - ours.end()});
+      scanner.scan(split ? extent{each.start, ours.start - each.start} : each);
+      if (split) scanner.scan({ours.end(), each.end() - ours.end()});
     }
     heap.from_statics = {heap.from_stack.last, heap.links.size()};
     for (seen_object& each : result_.objects)
       each.links = scanner.scan({each.allocation, each.size});
     for (seen_block& each : heap.blocks) each.links = scanner.scan(each.memory);
+  }
+
+  /// They point to every block that begins with a weak variable.
+  static std::vector<extent> weak_tables() {
+    std::vector<extent> all;
+    for (const stripe& home : this_process().stripes) {
+      all.push_back({address_of(&home.weak), sizeof home.weak});
+      home.weak.for_each([&](const weak_entry& each) {
+        if (each.is_crowd()) all.push_back({each.first, sizeof(crowd)});
+      });
+    }
+    return all;
   }
 
   void copy_object(const object_record& record) noexcept {
@@ -294,6 +311,8 @@ class snapshot_taker final : debug::visitor {
   }
 
   const inquiry wanted_;
+  const std::uintptr_t callers_frames_;
+  std::optional<function_storage> functions_;  // If the heap is to be read.
   snapshot result_;
   std::vector<object_record> hooked_;  // Each is retained.
   std::vector<void*> pinned_;          // Queues, once for each pin.
@@ -301,14 +320,16 @@ class snapshot_taker final : debug::visitor {
   std::uintptr_t visited_ = 0;
 };
 
-inline snapshot take_snapshot(inquiry wanted) { return snapshot_taker{wanted}.take(); }
+inline snapshot take_snapshot(inquiry wanted, std::uintptr_t callers_frames) {
+  return snapshot_taker{wanted, callers_frames}.take();
+}
 
 #else
 
 inline std::uint64_t objects_begun() noexcept { return 0; }
 
 // An empty answer would let a leak test pass without having looked.
-inline snapshot take_snapshot(inquiry /*wanted*/) {
+inline snapshot take_snapshot(inquiry /*wanted*/, std::uintptr_t /*callers_frames*/) {
   refuse({"objects are not being recorded: build with -DBLOCKARC_DIAGNOSTICS=1"});
 }
 

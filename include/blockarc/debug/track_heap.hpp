@@ -17,8 +17,26 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+/// For each call of operator new and delete.
+inline void note_heap_use() noexcept {
+  thread_state& thread = this_thread();
+  // The cache and the slabs of tasks stay shut: their memory is reused with old pointers in it.
+  thread.cache_decided = true;
+  thread.slabs.rival_streak = 0;
+
+  struct presence {
+    presence() noexcept { this_ledger().stacks_in_use.fetch_add(1, std::memory_order_relaxed); }
+    ~presence() { this_ledger().stacks_in_use.fetch_sub(1, std::memory_order_relaxed); }
+  };
+  // Registering a destructor may itself call operator new.
+  static constinit thread_local bool is_counted = false;
+  if (thread.as_worker != nullptr || thread.is_service || std::exchange(is_counted, true)) return;
+  static thread_local const presence until_exit;
+}
+
 // Zeroed, so that what an earlier user left there cannot pass for a pointer.
 inline void* try_allocate_tracked(std::size_t size, std::size_t alignment) noexcept {
+  note_heap_use();
   if (size == 0) size = 1;
   if (this_thread().copying_ledger) return std::malloc(size);
   const std::size_t slack = alignment > alignof(std::max_align_t) ? alignment : 0;
@@ -34,8 +52,9 @@ inline void* try_allocate_tracked(std::size_t size, std::size_t alignment) noexc
   records.tracks_heap.store(true, std::memory_order_relaxed);
   ledger::page& page = records.page_for(start);
   const spin_guard guard{page.lock};
-  page.heap.insert(::new (memory) heap_record{start, nullptr, allocation, size, objects_begun(),
-                                              this_thread().constructing});
+  page.heap.insert(::new (memory)
+                       heap_record{start, nullptr, allocation, size, objects_begun(),
+                                   this_thread().constructing, this_thread().as_worker != nullptr});
   return pointer_at<void>(start);
 }
 
@@ -63,7 +82,9 @@ inline void* allocate_tracked_or_null(std::size_t size, std::align_val_t alignme
 inline heap_record* retire(heap_record* freed) noexcept {
   constexpr std::size_t limit = std::size_t{4} << 20;
   freed->next = nullptr;
-  if (BLOCKARC_DETAIL_SANITIZED != 0 || !keeps_zombies() || freed->size > limit / 16) return freed;
+  // AddressSanitizer holds it back itself.
+  constexpr bool is_needed = BLOCKARC_DETAIL_SANITIZED == BLOCKARC_DETAIL_THREAD_SANITIZED;
+  if (!is_needed || !keeps_zombies() || freed->size > limit / 16) return freed;
   ledger& records = this_ledger();
   const spin_guard guard{records.zombie_lock};
   (records.newest_freed != nullptr ? records.newest_freed->next : records.oldest_freed) = freed;
@@ -81,6 +102,7 @@ inline heap_record* retire(heap_record* freed) noexcept {
 
 // Out of line, or GCC takes the free() for a mismatch with operator new.
 BLOCKARC_NOINLINE inline void free_tracked(void* memory) noexcept {
+  note_heap_use();
   heap_record* record = nullptr;
   if (memory != nullptr && !this_thread().copying_ledger) {
     ledger::page& page = this_ledger().page_for(address_of(memory));

@@ -59,6 +59,10 @@ struct handle_record {
 
 /// A task that exists. Until it starts, it waits in a queue, or for a group, or in neither.
 struct task_record {
+  [[nodiscard]] bool is_running() const noexcept {
+    return size != 0 && queue == nullptr && group == nullptr;
+  }
+
   std::uintptr_t key;  // The address of the task.
   task_record* next = nullptr;
   std::size_t size = 0;
@@ -75,6 +79,7 @@ struct heap_record {
   std::size_t size;
   std::uint64_t stamp;  // How many objects had been begun.
   std::uint64_t maker;  // The thread's `constructing`.
+  bool by_worker;
 };
 
 /// A chained hash table of records that the caller allocates, so that filing one cannot fail.
@@ -184,6 +189,8 @@ struct ledger {
   page pages[std::size_t{1} << page_bits];
   std::atomic<std::uint64_t> objects_begun{0};
   std::atomic<const queue_probe*> queues{nullptr};
+  // The program's threads that have used track_heap.hpp, and a testing::scheduler's waits.
+  std::atomic<unsigned> stacks_in_use{0};
 
   spin_lock zombie_lock;  // Guards the six fields below.
   object_record* oldest_zombie = nullptr;

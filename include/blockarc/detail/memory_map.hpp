@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #if defined(__linux__)
@@ -60,12 +61,18 @@ struct extent {
 
 class memory_map {
  public:
-  static memory_map current() {
-    memory_map map;
-    map.find_modules();
-    map.find_stack();
-    return map;
+  memory_map() = default;
+
+  /// `innermost` is where the frames that are of interest begin.
+  explicit memory_map(std::uintptr_t innermost) {
+    find_modules();
+    find_stack(innermost);
   }
+
+  [[nodiscard]] bool is_complete() const noexcept { return !images_.empty() && !frames_.empty(); }
+
+  /// What the executable's symbols are relative to.
+  [[nodiscard]] std::uintptr_t load_address() const noexcept { return load_address_; }
 
   /// Whether it is in the code, the constants or the variables of any module.
   [[nodiscard]] bool is_static(std::uintptr_t address) const noexcept {
@@ -76,13 +83,17 @@ class memory_map {
     return any_has(frames_, address);
   }
 
-  /// Those of the executable and of the calling module. Any other might be unloaded.
-  [[nodiscard]] const std::vector<extent>& variables() const noexcept { return variables_; }
+  /// The static and thread-local ones of the executable, and perhaps of the libraries. Another
+  /// thread might unload one of those.
+  [[nodiscard]] std::span<const extent> variables(bool of_libraries) const noexcept {
+    return {variables_.data(), of_libraries ? variables_.size() : in_executable_};
+  }
 
-  /// Valid until the caller of current() returns.
   [[nodiscard]] const std::vector<extent>& frames() const noexcept { return frames_; }
 
  private:
+  static constexpr std::size_t most_segments = 8192;
+
   static bool any_has(const std::vector<extent>& all, std::uintptr_t address) noexcept {
     return std::any_of(all.begin(), all.end(), [&](extent each) { return each.has(address); });
   }
@@ -90,17 +101,16 @@ class memory_map {
   void find_modules() {
 #if defined(__linux__)
     // Nothing may throw under the loader's lock.
-    images_.reserve(4096);
-    variables_.reserve(16);
+    images_.reserve(most_segments);
+    variables_.reserve(most_segments);
     ::dl_iterate_phdr(
         [](dl_phdr_info* loaded, std::size_t /*size*/, void* erased) {
           auto& map = *static_cast<memory_map*>(erased);
           const bool is_executable = map.images_.empty();
-          const bool had_ours = map.is_static(reinterpret_cast<std::uintptr_t>(&read_word));
-          add_segments(*loaded, PF_R, map.images_);
-          if (is_executable ||
-              (!had_ours && map.is_static(reinterpret_cast<std::uintptr_t>(&read_word)))) {
-            add_segments(*loaded, PF_W, map.variables_);
+          map.add_segments(*loaded);
+          if (is_executable) {
+            map.load_address_ = loaded->dlpi_addr;
+            map.in_executable_ = map.variables_.size();
           }
           return 0;
         },
@@ -109,18 +119,21 @@ class memory_map {
   }
 
 #if defined(__linux__)
-  static void add_segments(const dl_phdr_info& loaded, unsigned flag,
-                           std::vector<extent>& to) noexcept {
-    for (unsigned index = 0; index < loaded.dlpi_phnum && to.size() < to.capacity(); ++index) {
+  void add_segments(const dl_phdr_info& loaded) noexcept {
+    for (unsigned index = 0; index < loaded.dlpi_phnum; ++index) {
+      if (images_.size() + variables_.size() + 2 > most_segments) return;
       const auto& segment = loaded.dlpi_phdr[index];
-      if (segment.p_type != PT_LOAD || (segment.p_flags & flag) == 0) continue;
-      to.push_back({loaded.dlpi_addr + segment.p_vaddr, segment.p_memsz});
+      if (segment.p_type == PT_LOAD && (segment.p_flags & PF_R) != 0) {
+        images_.push_back({loaded.dlpi_addr + segment.p_vaddr, segment.p_memsz});
+        if ((segment.p_flags & PF_W) != 0) variables_.push_back(images_.back());
+      } else if (segment.p_type == PT_TLS && loaded.dlpi_tls_data != nullptr) {
+        variables_.push_back({address_of(loaded.dlpi_tls_data), segment.p_memsz});
+      }
     }
   }
 #endif
 
-  void find_stack() {
-    const std::uintptr_t here = stack_position();
+  void find_stack(std::uintptr_t here) {
     const stack_extent whole = running_stack(this_thread());
     if (whole.top - here >= whole.size) return;  // On a fiber of the program's.
     frames_.push_back({here, whole.top - here});
@@ -142,6 +155,8 @@ class memory_map {
   std::vector<extent> images_;
   std::vector<extent> variables_;
   std::vector<extent> frames_;
+  std::size_t in_executable_ = 0;  // How many of `variables_`.
+  std::uintptr_t load_address_ = 0;
 };
 
 }  // namespace detail

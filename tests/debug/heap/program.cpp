@@ -2,10 +2,12 @@
 #include <blockarc/blockarc.hpp>
 #include <blockarc/debug/track_heap.hpp>
 
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <deque>
 #include <functional>
+#include <future>
 #include <iostream>
 #include <list>
 #include <map>
@@ -48,6 +50,7 @@ struct Registry {
 
 struct Bus : arc::object {
   struct Impl {
+    arc::weak<Bus> delegate;  // The library's table points here.
     Action action;
     std::vector<arc::id> children;
   };
@@ -62,6 +65,7 @@ struct Bus : arc::object {
   std::vector<std::function<void()>> functions;
   std::shared_ptr<Registry> shared;
   std::unique_ptr<Registry> late;
+  std::vector<std::unique_ptr<Registry>> entries;
 };
 
 struct Child : arc::object {
@@ -77,10 +81,13 @@ auto large(const arc::id& held) {
   return [held, padding = std::string()] {};
 }
 
+/// Leaves no pointer in the caller's frame.
+[[gnu::noinline]] void apart(const std::function<void()>& work) { work(); }
+
 /// `plant` makes one cycle, which is found, is marked, and goes when the bus is emptied.
 void finds(const std::function<void(const arc::strong<Bus>&)>& plant, int line = __builtin_LINE()) {
   const auto bus = arc::make<Bus>();
-  plant(bus);
+  apart([&] { plant(bus); });
   const auto found = debug::find_cycles();
   expect(found.size() == 1 && found[0].to_string().find("-[inferred]->") != std::string::npos,
          line);
@@ -101,14 +108,33 @@ void cycles_are_found() {
   });
   finds([](bus b) { b->linked = {nullptr, b, nullptr}; });
   finds([](bus b) { b->chunked.resize(500), b->chunked[300] = b; });
-  finds([](bus b) { b->function = large(b); });
   finds([](bus b) { b->functions.emplace_back([b] {}); });
   finds([](bus b) { b->impl->action = [b] {}; });
   finds([](bus b) { b->impl->action = [b, self = b->impl.get()] {}; });
-  finds([](bus b) { b->shared = std::make_shared<Registry>(Registry{b}); });
-  finds([](bus b) { b->late = std::make_unique<Registry>(Registry{b}); });
+  finds([](bus b) {
+    const auto child = arc::make<std::vector<std::function<void()>>>();
+    child->emplace_back([self = b->impl.get()] {});
+    b->impl->children = {child, b};
+  });
   finds([](bus b) { b->impl->action = [all = std::vector<arc::id>{b}] {}; });
-  finds([](bus b) { b->impl->action = [state = std::make_shared<Registry>(Registry{b})] {}; });
+  finds([](bus b) {
+    std::array<arc::weak<Bus>, 2> others{b, b};
+    b->impl->delegate = b;
+    others[0] = b;
+    b->impl->action = [b] {};
+  });
+  finds([](bus b) {
+    for (int each = 0; each < 2000; ++each) dispatch::queue::main().async([raw = b->impl.get()] {});
+    dispatch::drain_main();
+    b->impl->action = [b] {};
+  });
+  if (sees_variables) {
+    finds([](bus b) { b->function = large(b); });
+    finds([](bus b) { b->shared = std::make_shared<Registry>(Registry{b}); });
+    finds([](bus b) { b->late = std::make_unique<Registry>(Registry{b}); });
+    finds([](bus b) { b->entries.push_back(std::make_unique<Registry>(Registry{b})); });
+    finds([](bus b) { b->impl->action = [state = std::make_shared<Registry>(Registry{b})] {}; });
+  }
 
   const auto boxed = arc::make<std::vector<arc::id>>();
   boxed->emplace_back(boxed);
@@ -128,11 +154,13 @@ void cycles_are_found() {
 }
 
 void a_dead_word_on_the_stack_hides_nothing() {
+#if defined(__linux__) && defined(__GLIBCXX__)
   const auto child = arc::make<Child>();
   std::function<void()> moved = large(child);
   child->function = std::move(moved);
   expect_cycles(1);
   child->function = nullptr;
+#endif
 
   const auto bus = arc::make<Bus>();
   for (int key = 0; key < 5; ++key) {
@@ -143,7 +171,12 @@ void a_dead_word_on_the_stack_hides_nothing() {
   const auto in_tree = std::next(bus->table.begin(), 4);
   const auto in_chain = std::next(bus->hashed.begin(), 2);
   const auto in_list = std::next(bus->linked.begin(), 2);
-  expect_cycles(15);
+  bus->impl->action = [bus] {};
+  bus->chunked.emplace_back(Action([bus] {}));
+  const void* volatile in_pimpl = bus->impl.get();
+  const void* volatile in_chunk = &bus->chunked.front();
+  expect_cycles(17);
+  expect(in_pimpl != in_chunk);
   expect(in_tree->first == 4 && in_chain->second && *in_list);
   *bus = {};
 }
@@ -187,6 +220,8 @@ void back_pointers_to_a_variable_invent_nothing() {
   expect_cycles(0);
   child->action = [raw = parent.get()] {};
   expect_cycles(0);
+  child->function = [raw = parent.get()] {};
+  expect_cycles(0);
 
   const auto family = std::make_unique<std::vector<arc::id>>(1U, child);
   child->back = family.get();
@@ -209,15 +244,100 @@ void back_pointers_to_a_variable_invent_nothing() {
   child->back = list.data();
   expect_cycles(0);
 
+  const auto cursor = arc::make<std::deque<arc::id>::const_iterator>();
+  const std::deque<arc::id> line{cursor};
+  *cursor = line.begin();
+  expect_cycles(0);
+
   static std::unique_ptr<Registry> global;
   global = std::make_unique<Registry>(Registry{child});
   child->back = global.get();
   expect_cycles(0);
   global.reset();
 
+  thread_local std::unique_ptr<Registry> own;
+  apart([&] { child->back = (own = std::make_unique<Registry>(Registry{child})).get(); });
+  expect_cycles(0);
+  own.reset();
+
   child->function = large(child);
   const auto taken = std::move(child->function);
   expect_cycles(0);
+}
+
+void a_constructor_may_give_away_what_it_makes() {
+  struct Session : arc::object {
+    explicit Session(std::list<arc::id>& all) : place(all.emplace(all.end(), this)) {}
+    explicit Session(Bus& bus) {
+      bus.entries.push_back(std::make_unique<Registry>(Registry{this}));
+      bus.late = std::make_unique<Registry>(Registry{this});
+      entries = {bus.entries.back().get(), bus.late.get()};
+    }
+    std::list<arc::id>::iterator place;
+    std::array<const Registry*, 2> entries{};
+  };
+  const auto bus = arc::make<Bus>();
+  std::list<arc::id> local;
+  const std::array sessions{arc::make<Session>(*bus), arc::make<Session>(bus->linked),
+                            arc::make<Session>(local)};
+  expect_cycles(0);
+  bus->entries.reserve(100);
+  expect_cycles(0);
+}
+
+void a_removed_element_owns_nothing() {
+  const auto list = arc::make<std::vector<std::shared_ptr<Registry>>>();
+  const auto observer = std::make_shared<Registry>(Registry{list});
+  list->push_back(observer);
+  list->clear();
+  expect_cycles(0);
+#ifdef __GLIBCXX__
+  const auto line = arc::make<std::deque<std::shared_ptr<Registry>>>();
+  observer->member = line;
+  *line = {observer, nullptr, observer};
+  line->pop_front();
+  line->pop_back();
+  expect_cycles(0);
+#endif
+}
+
+/// `start` runs the owner somewhere else, and `finish` waits for its end.
+void owner_is_unseen(const std::function<void(const Action&)>& start, const Action& finish,
+                     int line = __builtin_LINE()) {
+  for (const bool handed_over : {false, true}) {
+    const auto child = arc::make<Child>();
+    std::unique_ptr<Registry> made_here;
+    apart([&] { made_here = handed_over ? std::make_unique<Registry>() : nullptr; });
+    std::promise<void> ready;
+    std::promise<void> checked;
+    start([&] {
+      auto done = checked.get_future();
+      const auto parent = handed_over ? std::move(made_here) : std::make_unique<Registry>();
+      parent->member = child;
+      child->back = parent.get();
+      const auto bus = arc::make<Bus>();
+      bus->impl->action = [bus] {};
+      bus->table[1].emplace_back([bus] {});
+      ready.set_value();
+      done.wait();
+      *bus = {};
+    });
+    ready.get_future().wait();
+    expect_cycles(2, line);
+    checked.set_value();
+    finish();
+  }
+}
+
+void an_owner_on_another_stack_is_respected() {
+  std::thread other;
+  owner_is_unseen([&](const Action& work) { other = std::thread(work); }, [&] { other.join(); });
+  const dispatch::group all;
+  owner_is_unseen([&](const Action& work) { all.async(dispatch::queue::global(), work); },
+                  [&] { all.wait(); });
+  if (sees_variables) {
+    finds([](const arc::strong<Bus>& b) { b->late = std::make_unique<Registry>(Registry{b}); });
+  }
 }
 
 void a_freed_block_is_not_inherited() {
@@ -294,8 +414,11 @@ int main() {
   the_librarys_memory_is_nobodys();
   operator_new_keeps_its_promises();
   other_threads_may_go_on();
+  back_pointers_to_a_variable_invent_nothing();
+  a_removed_element_owns_nothing();
+  an_owner_on_another_stack_is_respected();
   if (sees_variables) {
-    back_pointers_to_a_variable_invent_nothing();
+    a_constructor_may_give_away_what_it_makes();
     a_leak_is_traced_through_containers();
   }
   return failures == 0 ? 0 : 1;
