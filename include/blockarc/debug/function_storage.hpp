@@ -10,15 +10,10 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
 #include <functional>
 #include <string_view>
 #include <vector>
-
-#if defined(__linux__) && defined(__GLIBCXX__)
-#include <fcntl.h>
-#include <sys/mman.h>
-#include <unistd.h>
-#endif
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -29,14 +24,10 @@ namespace detail {
 class function_storage {
  public:
   explicit function_storage(const memory_map& map) {
-    const int file = ::open("/proc/self/exe", O_RDONLY | O_CLOEXEC);
-    if (file < 0) return;
-    const auto size = static_cast<std::size_t>(::lseek(file, 0, SEEK_END));
-    void* const image = ::mmap(nullptr, size, PROT_READ, MAP_PRIVATE, file, 0);
-    ::close(file);
-    if (image == MAP_FAILED) return;
-    const scope_exit unmap{[&] { ::munmap(image, size); }};
-    list_managers({address_of(image), size}, map.load_address());
+    std::FILE* const file = std::fopen("/proc/self/exe", "rbe");
+    if (file == nullptr) return;
+    const scope_exit close{[&] { static_cast<void>(std::fclose(file)); }};
+    list_managers(file, map.load_address());
     std::sort(managers_.begin(), managers_.end());
   }
 
@@ -52,19 +43,31 @@ class function_storage {
   }
 
  private:
-  void list_managers(extent image, std::uintptr_t load_address) {
-    const auto& header = *pointer_at<const ElfW(Ehdr)>(image.start);
-    if (header.e_shoff + header.e_shnum * sizeof(ElfW(Shdr)) > image.size) return;
-    const auto* sections = pointer_at<const ElfW(Shdr)>(image.start + header.e_shoff);
-    for (const auto* table = sections; table != sections + header.e_shnum; ++table) {
-      if (table->sh_type != SHT_SYMTAB) continue;
-      const char* names = pointer_at<const char>(image.start + sections[table->sh_link].sh_offset);
-      const auto* symbols = pointer_at<const ElfW(Sym)>(image.start + table->sh_offset);
-      for (std::size_t index = 0; index < table->sh_size / sizeof *symbols; ++index) {
-        const std::string_view name = names + symbols[index].st_name;
-        if (name.starts_with("_ZNSt17_Function_handler") &&
-            name.find("10_M_managerERSt9_Any_data") != std::string_view::npos) {
-          managers_.push_back(load_address + symbols[index].st_value);
+  /// Zeros where the file ends, and one more element of them.
+  template <class T>
+  static std::vector<T> read(std::FILE* file, std::size_t offset, std::size_t count) {
+    std::vector<T> all(count + 1);
+    if (std::fseek(file, static_cast<long>(offset), SEEK_SET) != 0 ||
+        std::fread(all.data(), sizeof(T), count, file) != count) {
+      all.assign(count + 1, T{});
+    }
+    return all;
+  }
+
+  void list_managers(std::FILE* file, std::uintptr_t load_address) {
+    const auto header = read<ElfW(Ehdr)>(file, 0, 1).front();
+    const auto sections = read<ElfW(Shdr)>(file, header.e_shoff, header.e_shnum);
+    for (const auto& table : sections) {
+      if (table.sh_type != SHT_SYMTAB) continue;
+      const auto& strings = sections[table.sh_link];
+      const auto names = read<char>(file, strings.sh_offset, strings.sh_size);
+      for (const auto& symbol :
+           read<ElfW(Sym)>(file, table.sh_offset, table.sh_size / sizeof(ElfW(Sym)))) {
+        // The ending leaves out the pieces that an optimiser splits off, which cannot be called.
+        const std::string_view name = &names[symbol.st_name];
+        if (symbol.st_value != 0 && name.starts_with("_ZNSt17_Function_handler") &&
+            name.ends_with("St18_Manager_operation")) {
+          managers_.push_back(load_address + symbol.st_value);
         }
       }
     }

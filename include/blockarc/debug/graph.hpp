@@ -200,7 +200,7 @@ class graph_builder {
       inferred.push_back({owner, target, true});
     } else if (wanted_ != inquiry::holders) {
       return;
-    } else if (seen_.map.is_local(handle)) {
+    } else if (seen_.map.is_local(handle) || (block != no_node && heap_->is_local(block))) {
       graph_.roots.push_back({target, "a local variable"});
     } else if (seen_.map.is_static(handle) || (block != no_node && heap_->is_static(block))) {
       graph_.roots.push_back({target, "a static variable"});

@@ -7,7 +7,7 @@
 //     pointers.
 //   - It is a pimpl if an object's constructor allocated it and kept a plain pointer. Those from
 //     the stack and from younger things are then back pointers.
-//   - Otherwise one of its plain pointers owns it, and all of them count, even a dead word of the
+//   - Otherwise one of its plain pointers owns it, and all of them count, even a dead word of a
 //     stack. If the owner could be where the query cannot look, the block is nobody's.
 #pragma once
 
@@ -23,15 +23,15 @@ namespace detail {
 
 class heap_owners {
  public:
-  /// As an owner: variables, the library, or more than one object.
+  /// As an owner: static variables, the library, or more than one claimant.
   static constexpr std::size_t nobody = no_node - 1;
+  static constexpr std::size_t the_stack = no_node - 2;
 
   /// Something that is not a block, and has links.
   struct claimant {
     link_run links;
     std::size_t index = nobody;
     std::uint64_t maker = 0;  // Of an object, as in the blocks that its constructor allocated.
-    bool is_stack = false;
   };
 
   heap_owners(heap_view& view, const std::vector<claimant>& claimants)
@@ -49,9 +49,9 @@ class heap_owners {
 
     spread({view.from_statics});
     for (facts& each : facts_) each.is_static = each.owner != no_node;
-    spread({.links = view.from_stack, .is_stack = true});
+    spread({view.from_stack, the_stack});
     for (const claimant& each : claimants) spread(each);
-    // What is left hangs from somewhere unseen, such as another thread's stack.
+    // What is left hangs from somewhere unseen, such as memory from malloc.
     for (std::size_t block = 0; block < facts_.size(); ++block) {
       if (facts_[block].owner == no_node) spread({view.blocks[block].links}, block);
     }
@@ -59,10 +59,13 @@ class heap_owners {
 
   /// The index of the claimant that owns it, or `no_node`.
   [[nodiscard]] std::size_t owner_of(std::size_t block) const noexcept {
-    return facts_[block].owner != nobody ? facts_[block].owner : no_node;
+    return facts_[block].owner < the_stack ? facts_[block].owner : no_node;
   }
 
   [[nodiscard]] bool is_static(std::size_t block) const noexcept { return facts_[block].is_static; }
+  [[nodiscard]] bool is_local(std::size_t block) const noexcept {
+    return facts_[block].owner == the_stack;
+  }
 
  private:
   struct facts {
@@ -99,14 +102,12 @@ class heap_owners {
     const seen_block& block = view_.blocks[link.block];
     if (link.owns) return owner;
     if (facts_[link.block].is_owned) return no_node;
-    if (!facts_[link.block].is_pimpl) {
-      return view_.sees_all_variables && !block.by_worker ? owner : nobody;
-    }
+    if (!facts_[link.block].is_pimpl) return block.in_doubt ? nobody : owner;
     if (owner != nobody && who.maker >= block.maker) {
       return who.maker == block.maker ? owner : no_node;
     }
     // A container's memory is as old as the container, whenever it was allocated.
-    const bool is_younger = direct ? who.is_stack
+    const bool is_younger = direct ? who.index == the_stack
                                    : facts_[source].is_linked && !facts_[source].is_owned &&
                                          view_.blocks[source].stamp >= block.maker;
     return is_younger ? no_node : nobody;

@@ -36,8 +36,8 @@ struct seen_block {
   extent memory;
   std::uint64_t stamp;  // It is older than every object with this serial or a later one.
   std::uint64_t maker;  // One more than the serial of the object whose constructor allocated it.
-  bool by_worker;
-  extent elements{};  // Of a vector or a deque. The rest may have the remains of earlier ones.
+  bool in_doubt;        // Its owner could be a variable that was not read.
+  extent elements{};    // Of a vector or a deque. The rest may have the remains of earlier ones.
   link_run links{};
 };
 
@@ -58,8 +58,7 @@ struct heap_view {
   std::vector<seen_block> blocks;  // By address. None is an object, a task or the library's own.
   std::vector<heap_link> links;
   link_run from_statics;
-  link_run from_stack;
-  bool sees_all_variables = false;  // No other thread or task may have some that were not read.
+  link_run from_stack;  // Of any thread.
 };
 
 /// The caller keeps every block from being freed.

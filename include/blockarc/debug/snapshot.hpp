@@ -5,6 +5,7 @@
 #include <blockarc/arc/autorelease_pool.hpp>
 #include <blockarc/arc/visitor.hpp>
 #include <blockarc/arc/weak_slot.hpp>
+#include <blockarc/debug/foreign_memory.hpp>
 #include <blockarc/debug/heap_scan.hpp>
 
 #include <algorithm>
@@ -77,6 +78,16 @@ enum class inquiry : unsigned char {
 
 inline std::uint64_t objects_begun() noexcept {
   return this_ledger().objects_begun.load(std::memory_order_relaxed);
+}
+
+/// Far quicker than a snapshot.
+inline bool has_objects_since(std::uint64_t serial) noexcept {
+  bool found = false;
+  for (ledger::page& page : this_ledger().pages) {
+    const spin_guard guard{page.lock};
+    page.objects.for_each([&](const object_record& each) { found |= each.serial >= serial; });
+  }
+  return found;
 }
 
 inline std::string name_of_task() { return "blockarc::detail::closure_task"; }
@@ -233,35 +244,78 @@ class snapshot_taker final : debug::visitor {
   void read_heap() {
     const process_state& process = this_process();
     heap_view& heap = result_.heap;
-    // The asking thread is the one, since it has just called operator new. A worker is not counted.
-    heap.sees_all_variables = this_thread().as_worker == nullptr && result_.map.is_complete() &&
-                              this_ledger().stacks_in_use.load(std::memory_order_relaxed) == 1;
+    foreign_memory foreign;
+    const bool sees_variables = result_.map.is_complete() && foreign.is_readable() &&
+                                this_ledger().simulated_waits.load(std::memory_order_relaxed) == 0;
+    const std::vector<thread_record> others = busy_threads(foreign);
     std::vector<std::uintptr_t> taken{address_of(process.dispatch.load(std::memory_order_relaxed)),
                                       address_of(process.io.load(std::memory_order_relaxed))};
     for (const void* each : pinned_) taken.push_back(address_of(each));
     for (const seen_object& each : result_.objects) taken.push_back(each.allocation);
     for (const ledger::page& page : this_ledger().pages) {
-      page.tasks.for_each([&](const task_record& each) {
-        if (each.is_running()) heap.sees_all_variables = false;
-      });
       page.heap.for_each([&](const heap_record& each) {
-        heap.blocks.push_back({{each.key, each.size}, each.stamp, each.maker, each.by_worker});
+        // The thread that made it may have kept it in a register ever since.
+        const auto made_it = [&](const thread_record& other) { return other.key == each.thread; };
+        const bool in_doubt = !sees_variables || std::any_of(others.begin(), others.end(), made_it);
+        heap.blocks.push_back({{each.key, each.size}, each.stamp, each.maker, in_doubt});
       });
     }
     heap_scanner scanner{heap, result_.map, *functions_, taken, weak_tables()};
-    for (const extent each : result_.map.frames()) scanner.scan(each);
+    scan_stacks(scanner, foreign, others);
     heap.from_stack = {0, heap.links.size()};
-    // Not the library's own tables, which list addresses and own none of them.
-    const extent ours{address_of(&process), sizeof process};
-    for (const extent each : result_.map.variables(heap.sees_all_variables)) {
-      const bool split = each.has(ours.start);
-      scanner.scan(split ? extent{each.start, ours.start - each.start} : each);
-      if (split) scanner.scan({ours.end(), each.end() - ours.end()});
-    }
+    scan_statics(scanner, foreign);
     heap.from_statics = {heap.from_stack.last, heap.links.size()};
     for (seen_object& each : result_.objects)
       each.links = scanner.scan({each.allocation, each.size});
     for (seen_block& each : heap.blocks) each.links = scanner.scan(each.memory);
+  }
+
+  /// The other threads that may be in the program's code. A worker runs that only inside a pool.
+  static std::vector<thread_record> busy_threads(foreign_memory& foreign) {
+    const thread_state& mine = this_thread();
+    std::vector<thread_record> all;
+    for (const ledger::page& page : this_ledger().pages) {
+      page.threads.for_each([&](const thread_record& each) {
+        const auto has = [&](const void* member) {
+          return foreign.word_at(each.key + (address_of(member) - address_of(&mine))) != 0;
+        };
+        const bool is_idle = has(&mine.as_worker) && !has(&mine.innermost_pool);
+        if (each.key != address_of(&mine) && !is_idle) all.push_back(each);
+      });
+    }
+    return all;
+  }
+
+  void scan_stacks(heap_scanner& scanner, foreign_memory& foreign,
+                   const std::vector<thread_record>& others) const {
+    // Nothing says how deep another thread is, but what it has never used is blank.
+    constexpr std::size_t largest_blank_frame = std::size_t{256} << 10;
+    std::vector<extent> frames = result_.map.frames();
+    for (const thread_record& each : others) {
+      const auto scan = [&](extent copy) {
+        scanner.scan(copy);
+        add_fake_frames(each.fake_stack, copy, frames);
+      };
+      foreign.read({each.stack_top - each.known_depth, each.known_depth}, scan);
+      foreign.read({each.stack_top - each.stack_size, each.stack_size - each.known_depth}, scan,
+                   largest_blank_frame);
+    }
+    for (const extent each : frames) scanner.scan(each);
+  }
+
+  void scan_statics(heap_scanner& scanner, foreign_memory& foreign) const {
+    // Not the library's own tables, which list addresses and own none of them.
+    const extent ours{address_of(&this_process()), sizeof(process_state)};
+    const auto around_ours = [&](extent all, auto scan) {
+      if (!all.has(ours.start)) return scan(all);
+      scan(extent{all.start, ours.start - all.start});
+      scan(extent{ours.end(), all.end() - ours.end()});
+    };
+    const auto in_place = [&](extent memory) { scanner.scan(memory); };
+    for (const extent each : result_.map.variables()) around_ours(each, in_place);
+    for (const extent each : result_.map.variables_of_libraries()) {
+      around_ours(each, [&](extent memory) { foreign.read(memory, in_place); });
+    }
   }
 
   /// They point to every block that begins with a weak variable.

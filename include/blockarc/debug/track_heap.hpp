@@ -17,21 +17,46 @@ namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
+#if defined(__linux__)
+
+// A key's destructor, unlike a thread_local's, runs even if it was set as the thread was ending.
+BLOCKARC_COLD inline void record_this_thread() noexcept {
+  static constexpr auto forget = [](void* thread) noexcept {
+    ledger::page& page = this_ledger().page_for(address_of(thread));
+    const spin_guard guard{page.lock};
+    std::free(page.threads.take(address_of(thread)));
+  };
+  static pthread_key_t key;
+  static const bool has_key = ::pthread_key_create(&key, forget) == 0;
+  thread_state* const thread = &this_thread();
+  forget(thread);  // A child of fork() has the records of threads that are gone.
+  const stack_extent stack = ask_for_stack_extent();
+  void* const fake_stack = this_fake_stack();
+  if (!has_key || ::pthread_setspecific(key, thread) != 0) return;
+  void* const memory = std::malloc(sizeof(thread_record));
+  if (memory == nullptr) return;
+  ledger::page& page = this_ledger().page_for(address_of(thread));
+  const spin_guard guard{page.lock};
+  const std::size_t depth = stack.top - stack_position();
+  page.threads.insert(::new (memory)
+                          thread_record{address_of(thread), nullptr, stack.top, stack.size,
+                                        depth < stack.size ? depth : 0, fake_stack});
+}
+
+#else
+
+inline void record_this_thread() noexcept {}
+
+#endif
+
 /// For each call of operator new and delete.
 inline void note_heap_use() noexcept {
   thread_state& thread = this_thread();
   // The cache and the slabs of tasks stay shut: their memory is reused with old pointers in it.
   thread.cache_decided = true;
   thread.slabs.rival_streak = 0;
-
-  struct presence {
-    presence() noexcept { this_ledger().stacks_in_use.fetch_add(1, std::memory_order_relaxed); }
-    ~presence() { this_ledger().stacks_in_use.fetch_sub(1, std::memory_order_relaxed); }
-  };
-  // Registering a destructor may itself call operator new.
-  static constinit thread_local bool is_counted = false;
-  if (thread.as_worker != nullptr || thread.is_service || std::exchange(is_counted, true)) return;
-  static thread_local const presence until_exit;
+  static constinit thread_local bool is_recorded = false;
+  if (!thread.is_service && !std::exchange(is_recorded, true)) record_this_thread();
 }
 
 // Zeroed, so that what an earlier user left there cannot pass for a pointer.
@@ -54,7 +79,7 @@ inline void* try_allocate_tracked(std::size_t size, std::size_t alignment) noexc
   const spin_guard guard{page.lock};
   page.heap.insert(::new (memory)
                        heap_record{start, nullptr, allocation, size, objects_begun(),
-                                   this_thread().constructing, this_thread().as_worker != nullptr});
+                                   this_thread().constructing, address_of(&this_thread())});
   return pointer_at<void>(start);
 }
 

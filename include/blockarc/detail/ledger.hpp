@@ -59,10 +59,6 @@ struct handle_record {
 
 /// A task that exists. Until it starts, it waits in a queue, or for a group, or in neither.
 struct task_record {
-  [[nodiscard]] bool is_running() const noexcept {
-    return size != 0 && queue == nullptr && group == nullptr;
-  }
-
   std::uintptr_t key;  // The address of the task.
   task_record* next = nullptr;
   std::size_t size = 0;
@@ -77,9 +73,19 @@ struct heap_record {
   heap_record* next;
   void* allocation;
   std::size_t size;
-  std::uint64_t stamp;  // How many objects had been begun.
-  std::uint64_t maker;  // The thread's `constructing`.
-  bool by_worker;
+  std::uint64_t stamp;    // How many objects had been begun.
+  std::uint64_t maker;    // The thread's `constructing`.
+  std::uintptr_t thread;  // The key of its thread_record.
+};
+
+/// A live thread that has used that operator new, or its operator delete.
+struct thread_record {
+  std::uintptr_t key;  // The address of its thread_state.
+  thread_record* next;
+  std::uintptr_t stack_top;
+  std::size_t stack_size;
+  std::size_t known_depth;  // At least this much of it has been used.
+  void* fake_stack;         // AddressSanitizer's.
 };
 
 /// A chained hash table of records that the caller allocates, so that filing one cannot fail.
@@ -154,6 +160,7 @@ struct ledger {
     record_table<handle_record> handles;
     record_table<task_record> tasks;
     record_table<heap_record> heap;
+    record_table<thread_record> threads;
   };
 
   page& page_for(std::uintptr_t key) noexcept { return pages[scatter(key) >> (64 - page_bits)]; }
@@ -189,8 +196,7 @@ struct ledger {
   page pages[std::size_t{1} << page_bits];
   std::atomic<std::uint64_t> objects_begun{0};
   std::atomic<const queue_probe*> queues{nullptr};
-  // The program's threads that have used track_heap.hpp, and a testing::scheduler's waits.
-  std::atomic<unsigned> stacks_in_use{0};
+  std::atomic<unsigned> simulated_waits{0};  // Each is on a stack that a query does not read.
 
   spin_lock zombie_lock;  // Guards the six fields below.
   object_record* oldest_zombie = nullptr;

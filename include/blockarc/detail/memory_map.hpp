@@ -59,6 +59,32 @@ struct extent {
   [[nodiscard]] bool has(std::uintptr_t address) const noexcept { return address - start < size; }
 };
 
+/// Where AddressSanitizer may keep the calling thread's locals; otherwise null.
+inline void* this_fake_stack() noexcept {
+#ifdef BLOCKARC_DETAIL_FAKE_STACKS
+  return __asan_get_current_fake_stack();
+#else
+  return nullptr;
+#endif
+}
+
+/// Adds the frames of a fake stack that the words of its thread's `real` one point to.
+inline void add_fake_frames([[maybe_unused]] void* fake, [[maybe_unused]] extent real,
+                            [[maybe_unused]] std::vector<extent>& frames) {
+#ifdef BLOCKARC_DETAIL_FAKE_STACKS
+  for (auto at = real.start; fake != nullptr && at + word_size <= real.end(); at += word_size) {
+    void* first = nullptr;
+    void* last = nullptr;
+    const auto is_it = [&](extent each) { return each.has(address_of(first)); };
+    if (__asan_addr_is_in_fake_stack(fake, pointer_at<void>(read_word(at)), &first, &last) !=
+            nullptr &&
+        std::none_of(frames.begin(), frames.end(), is_it)) {
+      frames.push_back({address_of(first), address_of(last) - address_of(first)});
+    }
+  }
+#endif
+}
+
 class memory_map {
  public:
   memory_map() = default;
@@ -83,10 +109,14 @@ class memory_map {
     return any_has(frames_, address);
   }
 
-  /// The static and thread-local ones of the executable, and perhaps of the libraries. Another
-  /// thread might unload one of those.
-  [[nodiscard]] std::span<const extent> variables(bool of_libraries) const noexcept {
-    return {variables_.data(), of_libraries ? variables_.size() : in_executable_};
+  /// The executable's static ones, and its thread-local ones of the calling thread.
+  [[nodiscard]] std::span<const extent> variables() const noexcept {
+    return std::span{variables_}.first(in_executable_);
+  }
+
+  /// Another thread may unload these at any time.
+  [[nodiscard]] std::span<const extent> variables_of_libraries() const noexcept {
+    return std::span{variables_}.subspan(in_executable_);
   }
 
   [[nodiscard]] const std::vector<extent>& frames() const noexcept { return frames_; }
@@ -137,19 +167,7 @@ class memory_map {
     const stack_extent whole = running_stack(this_thread());
     if (whole.top - here >= whole.size) return;  // On a fiber of the program's.
     frames_.push_back({here, whole.top - here});
-#ifdef BLOCKARC_DETAIL_FAKE_STACKS
-    // AddressSanitizer may keep locals elsewhere. The real frames then point to them.
-    void* const fake = __asan_get_current_fake_stack();
-    for (std::uintptr_t at = here; fake != nullptr && at < whole.top; at += word_size) {
-      void* first = nullptr;
-      void* last = nullptr;
-      if (__asan_addr_is_in_fake_stack(fake, pointer_at<void>(read_word(at)), &first, &last) !=
-              nullptr &&
-          !is_local(address_of(first))) {
-        frames_.push_back({address_of(first), address_of(last) - address_of(first)});
-      }
-    }
-#endif
+    add_fake_frames(this_fake_stack(), frames_.front(), frames_);
   }
 
   std::vector<extent> images_;

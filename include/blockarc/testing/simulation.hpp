@@ -208,9 +208,9 @@ class simulation final : public witness {
   void block(simulated_wait& wait) {
     if (deciding_) fatal({"the condition of run_until made a blocking call"});
 #if BLOCKARC_DETAIL_DIAGNOSTICS
-    std::atomic<unsigned>& in_use = this_ledger().stacks_in_use;
-    in_use.fetch_add(1, std::memory_order_relaxed);
-    const scope_exit resumed{[&] { in_use.fetch_sub(1, std::memory_order_relaxed); }};
+    std::atomic<unsigned>& waits = this_ledger().simulated_waits;
+    waits.fetch_add(1, std::memory_order_relaxed);
+    const scope_exit resumed{[&] { waits.fetch_sub(1, std::memory_order_relaxed); }};
 #endif
     const bool is_test = !in_task();
     wait.owner = &stacks_.current();

@@ -1,6 +1,7 @@
 // Cycles that only track_heap.hpp can see, and pointers that must not be taken for one.
 #include <blockarc/blockarc.hpp>
 #include <blockarc/debug/track_heap.hpp>
+#include <blockarc/testing/scheduler.hpp>
 
 #include <array>
 #include <atomic>
@@ -313,6 +314,8 @@ void owner_is_unseen(const std::function<void(const Action&)>& start, const Acti
     start([&] {
       auto done = checked.get_future();
       const auto parent = handed_over ? std::move(made_here) : std::make_unique<Registry>();
+      // A query cannot read this thread's registers.
+      const void* const volatile in_memory = handed_over ? parent.get() : nullptr;
       parent->member = child;
       child->back = parent.get();
       const auto bus = arc::make<Bus>();
@@ -320,6 +323,7 @@ void owner_is_unseen(const std::function<void(const Action&)>& start, const Acti
       bus->table[1].emplace_back([bus] {});
       ready.set_value();
       done.wait();
+      expect(!handed_over || in_memory == parent.get());
       *bus = {};
     });
     ready.get_future().wait();
@@ -335,9 +339,52 @@ void an_owner_on_another_stack_is_respected() {
   const dispatch::group all;
   owner_is_unseen([&](const Action& work) { all.async(dispatch::queue::global(), work); },
                   [&] { all.wait(); });
-  if (sees_variables) {
-    finds([](const arc::strong<Bus>& b) { b->late = std::make_unique<Registry>(Registry{b}); });
-  }
+  const auto line = dispatch::queue::serial("line");
+  owner_is_unseen([&](const Action& work) { line.after(std::chrono::seconds(0), work); },
+                  [&] { line.sync([] {}); });
+}
+
+void an_owner_in_a_paused_task_is_respected() {
+  if (!arc::testing::scheduler::has_separate_stacks) return;
+  arc::testing::scheduler scheduler;
+  const auto child = arc::make<Child>();
+  const dispatch::semaphore checked{0};
+  dispatch::queue::global().async([&] {
+    const auto parent = std::make_unique<Registry>(Registry{child});
+    child->back = parent.get();
+    checked.wait();
+  });
+  scheduler.run_until_idle();
+  expect_cycles(0);
+  checked.signal();
+  scheduler.run_until_idle();
+}
+
+void other_threads_hide_nothing() {
+  const auto plant = [](const arc::strong<Bus>& b) {
+    b->entries.push_back(std::make_unique<Registry>(Registry{b}));
+  };
+  const dispatch::group all;
+  finds([&](const arc::strong<Bus>& b) {
+    all.async(dispatch::queue::global(), [&] { plant(b); });
+    all.wait();
+  });
+  finds([&](const arc::strong<Bus>& b) { std::thread(plant, b).join(); });
+
+  const dispatch::semaphore ready{0};
+  const dispatch::semaphore checked{0};
+  const auto bystander = [&] {
+    const auto own = std::make_unique<Registry>();
+    ready.signal();
+    checked.wait();
+  };
+  std::thread other(bystander);
+  all.async(dispatch::queue::global(), bystander);
+  ready.wait(), ready.wait();
+  finds(plant);
+  checked.signal(), checked.signal();
+  other.join();
+  all.wait();
 }
 
 void a_freed_block_is_not_inherited() {
@@ -373,6 +420,8 @@ void a_leak_is_traced_through_containers() {
   const auto [type, count, size, location, file, line] = scope.leaks().at(0);
   expect(type == "int" && count == 1 && size != 0 && location.empty() && file.empty() && line == 0);
   everything.clear();
+  const std::vector<arc::id> local{arc::make<int>()};
+  expect(scope.leaks().at(0).held_by == std::vector<std::string>{"a local variable"});
 }
 
 void operator_new_keeps_its_promises() {
@@ -417,7 +466,9 @@ int main() {
   back_pointers_to_a_variable_invent_nothing();
   a_removed_element_owns_nothing();
   an_owner_on_another_stack_is_respected();
+  an_owner_in_a_paused_task_is_respected();
   if (sees_variables) {
+    other_threads_hide_nothing();
     a_constructor_may_give_away_what_it_makes();
     a_leak_is_traced_through_containers();
   }
