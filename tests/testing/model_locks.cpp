@@ -1,4 +1,5 @@
 // The standard locks under the scheduler. This file's include applies to the whole test program.
+#include "support/child.hpp"
 #include "testing/corpus.hpp"
 
 #if BLOCKARC_DETAIL_MODEL_LOCKS
@@ -120,6 +121,30 @@ TEST_CASE("a task that locks a mutex twice is a deadlock, and the next seed star
   CHECK(testing::explore(1, [&] { const std::lock_guard lock{mutex}; }));
   const auto in_the_test = testing::explore(1, [&] { mutex.lock(), mutex.lock(); });
   CHECK_THROWS_AS(std::rethrow_exception(in_the_test.error), dispatch::deadlock_error);
+}
+
+TEST_CASE("a deadlock in a destructor, which cannot throw, is explained as it aborts") {
+  static std::mutex mutex;
+  struct Item : arc::object {
+    ~Item() override { const std::lock_guard lock{mutex}; }
+  };
+  const job drop = [] {
+    const std::lock_guard lock{mutex};
+    static_cast<void>(arc::make<Item>());
+  };
+  CHECK_ABORTS_WITH("can never finish: no task can run and no timer is set",
+                    static_cast<void>(testing::hunt(1, [&] { in_background(drop); })));
+
+  // The library cannot tell that this is a destructor, so std::terminate() ends the program.
+  struct Subscription {
+    ~Subscription() { const std::lock_guard lock{mutex}; }
+  };
+  const job unsubscribe = [] {
+    const std::lock_guard lock{mutex};
+    const Subscription ending;
+  };
+  CHECK_ABORTS_WITH("it had met a deadlock: a wait for a lock on queue",
+                    static_cast<void>(testing::hunt(1, [&] { in_background(unsubscribe); })));
 }
 
 TEST_CASE("call_once and local statics make other tasks wait") {

@@ -131,7 +131,9 @@ class agenda {
       if (test.purpose == wait_purpose::idleness && resumable(0)) return resume(test);
       simulated_wait& victim = choose_victim(test_failed);
       victim.verdict = due == end_of_time ? wait_verdict::stuck : wait_verdict::endless;
-      return resume(victim);
+      const step last = resume(victim);
+      if (!victim.may_throw) fatal({explain(victim, waits_)});
+      return last;
     }
   }
 
@@ -341,7 +343,6 @@ class agenda {
     for (std::size_t index = waits_.size(); index-- > first_resumable();) {
       if (rank(*waits_[index]) > rank(*victim)) victim = waits_[index];
     }
-    if (rank(*victim) == 0) fatal({explain(*victim, {})});
     condemned_.push_back(victim->owner);
     return *victim;
   }

@@ -190,15 +190,23 @@ inline void record_failure(testing::exploration& result, const trial& run, run_o
   result.trace = run.trace.text();
 }
 
+/// Calls `run(seed)` until one fails.
+template <class Run>
+testing::exploration try_seeds(const trial& current, std::uint64_t count, std::uint64_t first_seed,
+                               Run run) {
+  testing::exploration result;
+  result.hunted = current.hunting;
+  while (result.runs < count && result.passed()) {
+    detail::record_failure(result, current, run(first_seed + result.runs++));
+  }
+  return result;
+}
+
 inline testing::exploration explore(test_ref test, std::uint64_t count, std::uint64_t first_seed) {
   trial current{false};
   const watchdog guard{current};
-  testing::exploration result;
-  while (result.runs < count && result.passed()) {
-    const std::uint64_t seed = first_seed + result.runs++;
-    record_failure(result, current, run_once(test, current, seed));
-  }
-  return result;
+  return detail::try_seeds(current, count, first_seed,
+                           [&](std::uint64_t seed) { return run_once(test, current, seed); });
 }
 
 }  // namespace detail

@@ -22,6 +22,7 @@ namespace detail {
 #if BLOCKARC_DETAIL_DIAGNOSTICS
 
 inline std::size_t count_objects(std::uint64_t first_serial) {
+  if (!has_objects_since(first_serial)) return 0;
   std::size_t total = 0;
   for (const debug::object_group& each : census_since(first_serial)) total += each.count;
   return total;
@@ -72,31 +73,25 @@ inline std::string_view gist(std::string_view reason) noexcept {
 inline testing::exploration hunt(test_ref test, std::uint64_t count, std::uint64_t first_seed) {
   trial current{true};
   const watchdog guard{current};
-  std::uint64_t seed = 0;
-  const auto run = [&] {
+  const auto run = [&](std::uint64_t seed) {
     return detail::run_watching_leaks(current, [&] { return run_once(test, current, seed); });
   };
-  testing::exploration result;
-  result.hunted = true;
-  while (result.runs < count && result.passed()) {
-    seed = first_seed + result.runs++;
-    record_failure(result, current, run());
-  }
+  testing::exploration result = detail::try_seeds(current, count, first_seed, run);
   if (result.passed()) return result;
 
-  const std::string first_reason = result.reason;
+  const std::uint64_t seed = *result.failing_seed;
   current.decisions.padded_length = 2 * current.decisions.taken.size() + 64;
   const auto fails = [&](const schedule& script) -> const schedule* {
     current.decisions.script = &script;
-    const run_outcome outcome = run();
-    return outcome.failed && gist(outcome.reason) == gist(first_reason) ? &current.decisions.taken
-                                                                        : nullptr;
+    const run_outcome outcome = run(seed);
+    return outcome.failed && gist(outcome.reason) == gist(result.reason) ? &current.decisions.taken
+                                                                         : nullptr;
   };
   const schedule shortest = detail::shrink(current.decisions.taken, fails);
   // Last, so that whatever the test has left behind belongs to the trace. A test that does not
   // repeat itself may pass this time, and then keeps its first trace.
   current.decisions.script = &shortest;
-  record_failure(result, current, run());
+  record_failure(result, current, run(seed));
   return result;
 }
 

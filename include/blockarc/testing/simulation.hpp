@@ -107,7 +107,7 @@ class simulation final : public witness {
     simulated_wait newest = *others.back();
     others.pop_back();
     newest.verdict = clock_.has_timers() ? wait_verdict::endless : wait_verdict::stuck;
-    refuse<dispatch::deadlock_error>({explain(newest, others), groups_.describe()});
+    throw_deadlock(newest, others);
   }
 
   /// Clauses about the waits and groups that may be why a test has returned false.
@@ -241,9 +241,15 @@ class simulation final : public witness {
     if (is_test && wait.may_throw && escaped_ && agenda_.found_deadlock()) {
       std::rethrow_exception(take_escaped());
     }
-    if (wait.verdict != wait_verdict::none) {
-      refuse<dispatch::deadlock_error>({explain(wait, agenda_.waits()), groups_.describe()});
-    }
+    if (wait.verdict != wait_verdict::none) throw_deadlock(wait, agenda_.waits());
+  }
+
+  [[noreturn]] void throw_deadlock(const simulated_wait& failed,
+                                   const std::vector<simulated_wait*>& others) {
+    const std::string text = explain(failed, others) + groups_.describe();
+    const bool may_be_lost = BLOCKARC_DETAIL_EXCEPTIONS && trial_ != nullptr;
+    if (may_be_lost && trial_->deadlock.empty()) trial_->deadlock = text;
+    refuse<dispatch::deadlock_error>({text});
   }
 
   static void serve() noexcept {

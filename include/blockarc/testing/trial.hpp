@@ -32,6 +32,7 @@ struct trial {
     decisions.taken.clear();
     trace.clear();
     finding.clear();
+    deadlock.clear();
     cut_short = false;
     seed.store(chosen, std::memory_order_relaxed);
     time_limit.store(hunting ? 10'000 * millisecond : end_of_time, std::memory_order_relaxed);
@@ -44,6 +45,7 @@ struct trial {
   tape decisions;
   journal trace;
   std::string finding;     // A fault that the scheduler saw as it died.
+  std::string deadlock;    // The first. Its error may yet meet a destructor, and end the program.
   bool cut_short = false;  // A notify was left, which a timer might have released.
 
   // For the watchdog. They publish nothing.

@@ -62,6 +62,11 @@ class watchdog {
     write_advice(failing);
     // On any other thread, the trace may be changing.
     if (this_thread().running_trial == &failing) {
+      if (!failing.deadlock.empty()) {
+        write_to_stderr("it had met a ");
+        write_to_stderr(failing.deadlock);
+        write_to_stderr("\n");
+      }
       failing.trace.write(&write_to_stderr, journal::excerpt);
     }
   }
