@@ -1,6 +1,7 @@
 // Channels on sockets: failures of the connection, half-closing, and holding back.
 #include <netinet/tcp.h>
 
+#include <atomic>
 #include <thread>
 
 #include "io/fixtures.hpp"
@@ -378,6 +379,30 @@ TEST_CASE("handlers of events that come together may wait for each other, after 
     for (const ends& each : links) put(each.out, "?");
     for (const ends& each : links) CHECK(get(each.out, 1) == "!");
   }
+  for (const io::channel& each : channels) close_and_wait(each);
+}
+
+TEST_CASE("sockets of several queues that are ready together keep to their high-water marks") {
+  constexpr std::size_t length = 2000;
+  const ends links[] = {ends{medium::sockets}, ends{medium::sockets}, ends{medium::sockets}};
+  const auto send_round = [&] {
+    for (const ends& each : links) ::send(each.out, "??", 2, 0);
+  };
+  std::atomic<std::size_t> calls{0};
+  const mailbox<std::size_t> totals;
+  std::vector<io::channel> channels;
+  for (const ends& each : links) {
+    channels.push_back(io::channel::stream(each.in));
+    channels.back().set_high_water(1);
+    channels.back().read(length, dispatch::queue::serial(),
+                         [&, total = std::size_t{0}](bool done, io::data bytes, auto) mutable {
+                           if (bytes.size() == 1) ++total;
+                           if (++calls % (2 * std::size(links)) == 0) send_round();
+                           if (done) totals.put(total);
+                         });
+  }
+  send_round();
+  for (std::size_t each = 0; each < std::size(links); ++each) CHECK(totals.take() == length);
   for (const io::channel& each : channels) close_and_wait(each);
 }
 

@@ -9,8 +9,9 @@
 //
 // Handing the pool the turns of several queues at once makes it wake another worker, which costs
 // more than a brief handler does. So while handlers are brief, and one worker keeps up with them,
-// it takes the reports for one queue at a time. The others wait as they would in the kernel. Nor
-// does a second worker poll before the first is due back, or neither would ever go to sleep.
+// it fires the watches of one queue at a time. Nor does a second worker poll before the first is
+// due back, or neither would ever go to sleep. The sockets are all read first, so that the replies
+// follow each other closely, and a peer need not be woken for each.
 #pragma once
 
 #include <blockarc/dispatch/core/runtime.hpp>
@@ -129,21 +130,15 @@ class event_loop final : idle_poller {
     std::unique_lock lock{lock_};
     nanos now = clock_now();
     lag_ = std::clamp(lag_ + (now - due_back_.load(std::memory_order_relaxed)), nanos{0}, quick);
-    if (untaken_.empty()) {
-      worker_inside_ = true;
-      lock.unlock();
-      const std::span<const pollfd> reports = await_reports(until);
-      lock.lock();
-      worker_inside_ = false;
-      untaken_ = reports;
+    if (unfired_.empty()) {
+      const bool any = gather(until, lock);
       now = clock_now();
-      if (reports.empty()) return due_back_.store(now, std::memory_order_relaxed);
+      if (!any) return due_back_.store(now, std::memory_order_relaxed);
     }
     note_worker_activity(now, claimed);
-    const bool alone = leased_ && lag_ < quick / 2 && untaken_.size() < poller::batch;
+    const bool alone = one_worker_keeps_up();
     const std::size_t taken =
-        alone ? watches_.take_for_one_queue(untaken_, claimed) : take_all(untaken_, claimed);
-    untaken_ = untaken_.subspan(taken);
+        alone ? claimed.take_for_one_queue(unfired_) : claimed.take_all(unfired_);
     const nanos allowed = static_cast<nanos>(taken) * brief_handler / this_runtime().processors;
     due_back_.store(now + allowed, std::memory_order_relaxed);
     only_worker_.store(alone ? this_thread().as_worker : nullptr, std::memory_order_relaxed);
@@ -170,6 +165,27 @@ class event_loop final : idle_poller {
   static constexpr nanos brief_handler = 60'000;
   static constexpr nanos longest_spin = 40'000;
   static constexpr unsigned spins_skipped_after_miss = 32;
+
+  [[nodiscard]] bool one_worker_keeps_up() const noexcept { return leased_ && lag_ < quick / 2; }
+
+  /// Waits for reports, and leaves their watches in `unfired_`. Returns whether there were any.
+  bool gather(deadline until, std::unique_lock<std::mutex>& lock) noexcept {
+    worker_inside_ = true;
+    lock.unlock();
+    const std::span<const pollfd> reports = await_reports(until);
+    lock.lock();
+    worker_inside_ = false;
+    if (reports.size() == poller::batch) lag_ = quick;
+    claimed_watches claimed;
+    take_all(reports, claimed);
+    if (one_worker_keeps_up() && claimed.has_several_queues()) {
+      lock.unlock();
+      claimed.read_ahead();
+      lock.lock();
+    }
+    unfired_.take_all(claimed);
+    return !reports.empty();
+  }
 
   std::span<const pollfd> await_reports(deadline until) noexcept {
     std::span<const pollfd> reports = spin();
@@ -213,7 +229,7 @@ class event_loop final : idle_poller {
 
   /// Returns whether there were any reports. No worker is inside poll().
   bool take_ready(claimed_watches& claimed) noexcept {
-    const std::size_t left_over = take_all(std::exchange(untaken_, {}), claimed);
+    const std::size_t left_over = claimed.take_all(unfired_);
     return left_over + take_all(watches_.back_end->take(space_, 0), claimed) != 0;
   }
 
@@ -273,11 +289,11 @@ class event_loop final : idle_poller {
 
   std::mutex lock_;  // Guards the rest, and the links of attached watches.
   watch_table watches_;
-  bool worker_inside_ = false;       // poll(). Meanwhile nobody else takes reports.
-  bool thread_waiting_ = false;      // For the descriptors.
-  bool leased_ = false;              // Until the event thread sees the end.
-  std::span<const pollfd> untaken_;  // Empty unless `leased_`.
-  nanos lag_ = 0;                    // How far behind `due_back_` the workers have lately been.
+  bool worker_inside_ = false;   // poll(). Meanwhile nobody else takes reports.
+  bool thread_waiting_ = false;  // For the descriptors.
+  bool leased_ = false;          // Until the event thread sees the end.
+  claimed_watches unfired_;      // Empty unless `leased_`.
+  nanos lag_ = 0;                // How far behind `due_back_` the workers have lately been.
   nanos lease_ends_ = 0;
   nanos trust_ends_ = 0;
   nanos no_lease_until_ = 0;

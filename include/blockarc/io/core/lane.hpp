@@ -65,7 +65,7 @@ class lane final : task, watch {
   /// Makes at most one transfer and one report. Returns whether there is more to do at once.
   BLOCKARC_ALWAYS_INLINE bool step(bool closed, bool stopped) noexcept {
     while (current_ != nullptr && stopped) end_current(ECANCELED);
-    if (may_advance()) advance();
+    if (!std::exchange(has_read_ahead_, false) && may_advance()) advance();
     // Before the last report, whose handler may close the descriptor. But an open channel's next
     // read will probably have to wait too.
     if (current_ == nullptr && (closed || !reads_ || !follows_changes)) let_go();
@@ -135,6 +135,13 @@ class lane final : task, watch {
   }
 
   bool claim() noexcept override { return owner_.claim_engine(); }
+
+  // Whoever has claimed the watch has the engine. The transfer is that of the next step().
+  void read_ahead() noexcept override {
+    has_read_ahead_ = reads_ && port_.is_socket() && may_advance();
+    if (has_read_ahead_) advance();
+  }
+
   // A write that had to wait is a long one, which would hold up the other events.
   void fire() noexcept override { owner_.start_engine(reads_); }
 
@@ -177,6 +184,7 @@ class lane final : task, watch {
   operation* current_ = nullptr;  // The first that has not finished.
   read_buffer buffer_;
   bool attached_ = false;
+  bool has_read_ahead_ = false;
   bool received_ = false;   // Guarded by the engine's lock.
   bool reporting_ = false;  // Meanwhile the next two fields belong to perform().
   operation* addressee_ = nullptr;

@@ -22,7 +22,6 @@
 #include <atomic>
 #include <cstddef>
 #include <memory>
-#include <span>
 #include <utility>
 #include <vector>
 
@@ -57,6 +56,8 @@ class watch {
 
   /// Under the loop's lock. If it returns true, the owner stays alive for fire(), which follows.
   virtual bool claim() noexcept = 0;
+  /// May come between claim() and fire(), with no lock held. It submits no task.
+  virtual void read_ahead() noexcept {}
   /// With no lock held, on a thread that must run no user code.
   virtual void fire() noexcept = 0;
 
@@ -97,16 +98,50 @@ class claimed_watches {
   claimed_watches(const claimed_watches&) = delete;
   claimed_watches& operator=(const claimed_watches&) = delete;
   ~claimed_watches() {
-    while (first_ != nullptr) std::exchange(first_, first_->next_claimed_)->fire();
+    while (!empty()) pop().fire();
+  }
+
+  [[nodiscard]] bool empty() const noexcept { return first_ == nullptr; }
+  [[nodiscard]] bool has_several_queues() const noexcept {
+    const watch* each = first_;
+    while (each != nullptr && each->queue_ == first_->queue_) each = each->next_claimed_;
+    return each != nullptr;
   }
 
   void claim(watch& told) noexcept {
-    if (!told.claim()) return;
-    told.next_claimed_ = nullptr;
-    *std::exchange(end_, &told.next_claimed_) = &told;
+    if (told.claim()) append(told);
+  }
+
+  void read_ahead() noexcept {
+    for (watch* each = first_; each != nullptr; each = each->next_claimed_) each->read_ahead();
+  }
+
+  /// Takes over the first of `others`, as far as their handlers have one queue. Returns how many.
+  std::size_t take_for_one_queue(claimed_watches& others) noexcept {
+    const void* const queue = others.empty() ? nullptr : others.first_->queue_;
+    std::size_t count = 0;
+    for (; !others.empty() && others.first_->queue_ == queue; ++count) append(others.pop());
+    return count;
+  }
+
+  std::size_t take_all(claimed_watches& others) noexcept {
+    std::size_t count = 0;
+    for (; !others.empty(); ++count) append(others.pop());
+    return count;
   }
 
  private:
+  void append(watch& added) noexcept {
+    added.next_claimed_ = nullptr;
+    *std::exchange(end_, &added.next_claimed_) = &added;
+  }
+
+  watch& pop() noexcept {
+    watch& taken = *std::exchange(first_, first_->next_claimed_);
+    if (empty()) end_ = &first_;
+    return taken;
+  }
+
   watch* first_ = nullptr;
   watch** end_ = &first_;
 };
@@ -170,21 +205,6 @@ class watch_table {
       oldest->may_trust_ = renew_request(oldest->descriptor) == 0;
       if (!oldest->may_trust_) wake(*oldest, claimed);
     }
-  }
-
-  /// Takes the first reports, as far as they wake handlers of one queue. Returns how many.
-  std::size_t take_for_one_queue(std::span<const pollfd> reports,
-                                 claimed_watches& claimed) noexcept {
-    const void* chosen = nullptr;
-    std::size_t count = 0;
-    for (; count < reports.size(); ++count) {
-      const watch* waiting = first_on(reports[count].fd);
-      while (waiting != nullptr && !waiting->is_armed()) waiting = waiting->next_;
-      if (waiting != nullptr && chosen == nullptr) chosen = waiting->queue_;
-      if (waiting != nullptr && chosen != waiting->queue_) break;
-      take_report(reports[count], claimed);
-    }
-    return count;
   }
 
   void take_report(const pollfd& report, claimed_watches& claimed) noexcept {
