@@ -59,7 +59,7 @@ TEST_CASE("another thread's processor time shows when it computes and when it sl
 // Other C libraries sleep on other values, and an emulator shows its own system calls.
 #if defined(__linux__) && defined(__GLIBC__) && defined(__x86_64__) && !defined(PROBES_TSAN)
 TEST_CASE("a thread that waits for a mutex is told from one that waits for a condition") {
-  using arc::detail::waits_for_mutex;
+  using arc::detail::awaited_by;
   std::mutex plain;
   std::shared_mutex shared;
   event finished;
@@ -73,13 +73,16 @@ TEST_CASE("a thread that waits for a mutex is told from one that waits for a con
     shared.lock_shared(), shared.unlock_shared(), ++passed;
     finished.wait();
   });
-  eventually([&] { return identity != 0 && waits_for_mutex(identity); });
+  eventually(
+      [&] { return identity != 0 && awaited_by(identity) == arc::detail::address_of(&plain); });
   first.unlock();
-  eventually([&] { return passed == 1 && waits_for_mutex(identity); });
+  eventually([&] {
+    return passed == 1 && awaited_by(identity) - arc::detail::address_of(&shared) < sizeof shared;
+  });
   second.unlock();
   eventually(
       [&] { return passed == 2 && arc::detail::status_of(identity) == thread_status::blocked; });
-  CHECK_FALSE(waits_for_mutex(identity));
+  CHECK(awaited_by(identity) == arc::detail::awaits_event);
   finished.set();
   watched.join();
 }

@@ -255,23 +255,95 @@ TEST_CASE("a priority that is let through after neglect still keeps to the ceili
   }
 }
 
-TEST_CASE("a long lane goes depth first only while it grows, and only until the next beat") {
-  std::deque<arc::detail::task> made;
-  arc::detail::task_lane lane;
-  const auto add = [&](std::size_t count) {
+struct filled_lane {
+  void add(std::size_t count) {
     for (; count != 0; --count) lane.push(&made.emplace_back(nullptr));
+  }
+
+  arc::detail::task_lane& lane;
+  std::deque<arc::detail::task> made{};
+};
+
+TEST_CASE("a long lane goes depth first only while it grows") {
+  arc::detail::task_lane lane;
+  filled_lane work{lane};
+  work.add(1);
+  CHECK(lane.pop_own() == &work.made[0]);
+  work.add(2 * arc::detail::task_lane::long_lane);
+  CHECK(lane.pop_own() == &work.made[1]);
+  work.add(1);
+  CHECK(lane.pop_own() == &work.made[2]);
+  work.add(2);
+  CHECK(lane.pop_own() == &work.made.back());
+  CHECK(lane.pop_own() == &work.made[3]);
+  work.add(3);
+  CHECK(lane.pop() == &work.made[4]);
+}
+
+TEST_CASE("loops that each submit a side task and then their next step bury nothing") {
+  constexpr std::size_t loops = 3000;
+  struct step : arc::detail::task {
+    step() : task(nullptr) {}
+    int runs = 0;
   };
-  add(1);
-  CHECK(lane.pop_own(1) == &made[0]);
-  add(2 * arc::detail::task_lane::long_lane);
-  CHECK(lane.pop_own(1) == &made[1]);
-  add(1);
-  CHECK(lane.pop_own(1) == &made[2]);
-  add(2);
-  CHECK(lane.pop_own(1) == &made.back());
-  CHECK(lane.pop() == &made[3]);
-  add(2);
-  CHECK(lane.pop_own(2) == &made[4]);
+  arc::detail::task_lane lane;
+  std::vector<step> steps(loops);
+  filled_lane side{lane};
+  for (step& each : steps) lane.push(&each);
+  std::size_t side_tasks_run = 0;
+  for (std::size_t round = 0; round < 20 * loops; ++round) {
+    arc::detail::task* next = lane.pop_own();
+    if (std::exchange(next->barrier, false)) {
+      ++side_tasks_run;
+      continue;
+    }
+    ++static_cast<step*>(next)->runs;
+    side.add(1);
+    side.made.back().barrier = true;
+    lane.push(next);
+  }
+  CHECK(side.made.size() - side_tasks_run < 2 * loops);
+  CHECK(std::all_of(steps.begin(), steps.end(), [](const step& each) { return each.runs >= 8; }));
+}
+
+TEST_CASE("the reserve is for the few tasks that a sleeper has left or claimed") {
+  const auto waiting = std::make_unique<arc::detail::backlog>();
+  arc::detail::run_queue sleeper;
+  arc::detail::run_queue other;
+  waiting->add(sleeper);
+  waiting->add(other);
+  filled_lane clients{other.lanes[turns]};
+  clients.add(100);
+  waiting->strand(other, true);
+  CHECK(waiting->left_by_sleeper(turns, nullptr) == nullptr);
+
+  waiting->claim_turn(sleeper, turns, &clients.made[50]);
+  CHECK(waiting->left_by_sleeper(turns, nullptr) == nullptr);
+  CHECK(waiting->left_by_sleeper(turns, &sleeper) == &sleeper.lanes[turns]);
+  waiting->strand(sleeper, true);
+  REQUIRE(waiting->left_by_sleeper(turns, nullptr) == &sleeper.lanes[turns]);
+  CHECK(sleeper.lanes[turns].pop() == &clients.made[50]);
+  CHECK(other.lanes[turns].pop() == &clients.made[0]);
+}
+
+TEST_CASE("tasks that write with async and read with sync each see their own writes") {
+  with_pool({.width = 2}, [] {
+    for (const queue& cache : {queue::serial("", queue::serial()), queue::concurrent()}) {
+      std::vector<int> written(60);
+      std::atomic<int> stale{0};
+      const dispatch::group g;
+      for (int& entry : written) {
+        g.async((&entry - written.data()) % 2 == 0 ? queue::global() : queue::serial(), [&] {
+          for (int value = 1; value <= 10; ++value) {
+            cache.barrier_async([&entry, value] { entry = value; });
+            if (cache.sync([&] { return entry; }) != value) ++stale;
+          }
+        });
+      }
+      g.wait();
+      CHECK(stale == 0);
+    }
+  });
 }
 
 TEST_CASE(

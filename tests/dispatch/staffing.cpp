@@ -31,11 +31,10 @@ constexpr pool_snapshot look(unsigned running, unsigned asleep, unsigned complet
   return seen;
 }
 
-/// The same, where all the sleepers are waiting for a lock.
-constexpr pool_snapshot line(unsigned completed = 0, bool holder_left_tasks = false) {
-  pool_snapshot seen = look(1, 4, completed);
-  seen.in_line = 4;
-  seen.sleeper_left_tasks = holder_left_tasks;
+/// The same, where the sleepers are waiting for a lock, and a worker that is running has it.
+constexpr pool_snapshot line(unsigned completed = 0, unsigned length = 4, unsigned holders = 1) {
+  pool_snapshot seen = look(holders, length, completed);
+  seen.in_line = length;
   return seen;
 }
 
@@ -53,8 +52,6 @@ staffing after(const std::vector<stretch>& history) {
 }
 
 TEST_CASE("the ceiling follows what the monitor has seen") {
-  pool_snapshot longer_line = line();
-  longer_line.asleep = longer_line.in_line = 5;
   const struct {
     const char* when;
     std::vector<stretch> history;
@@ -89,16 +86,30 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
       {"it completes more than other work that went far quicker",
        {{8, look(2, 0, 1000)}, {8, look(1, 4, 4)}, {8, look(1, 9, 8)}},
        20},
-      {"a line moves", {{500, line(4)}}, 5},
-      {"a line waits for a slow holder", {{249, line()}}, 5},
-      {"a line has stalled", {{250, line()}}, 6},
-      {"it stalls again", {{250, line()}, {1, line(1)}, {1, longer_line}}, 7},
-      {"its holder has submitted a task and gone to sleep", {{1, line(0, true)}}, 6},
+      {"a line gets its trial", {{8, line(4)}}, 10},
+      {"which is lucky, but only lengthens it", {{8, line(4)}, {8, line(8, 9)}}, 5},
+      {"which finds other locks", {{8, line(4)}, {8, look(1, 9, 8)}}, 20},
+      {"a line waits for a slow holder", {{250, line()}}, 5},
+      {"a line has stalled", {{251, line()}}, 10},
+      {"and stays so", {{251, line()}, {250, line(0, 9)}}, 10},
+      {"no worker has the lock", {{1, line(0, 5, 0)}}, 7},
+      {"none seems to, but one has had it", {{1, line(1)}, {100, line(0, 5, 0)}}, 5},
   };
   for (const auto& row : table) {
     CAPTURE(std::string(row.when));
     CHECK(after(row.history).ceiling == row.ceiling);
   }
+}
+
+TEST_CASE("the reserve lies above the workers that a higher ceiling has let in") {
+  const auto top = [](const std::vector<stretch>& history) {
+    const staffing plan = after(history);
+    return plan.ceiling + plan.reserve;
+  };
+  CHECK(top({{1, look(2, 0)}}) == 7);
+  CHECK(top({{4, look(1, 6, 1)}}) == 7);
+  CHECK(top({{8, look(1, 4, 4)}, {8, look(1, 9, 4)}}) == 12);
+  CHECK(top({{8, look(1, 4, 4)}, {8, look(1, 9, 4)}, {1, look(1, 4, 4)}}) == 7);
 }
 
 TEST_CASE("turns wait longer for each extra worker that there already is") {
@@ -135,6 +146,7 @@ struct model {
   /// Whether the task that is `place`th in order of starting, and this old, ends now.
   std::function<bool(const model& pool, std::size_t place, nanos age)> ends;
   bool in_line = false;
+  unsigned holders = 0;
 
   nanos time = 0;
   nanos last_end = 0;
@@ -157,7 +169,7 @@ struct model {
       seen.threads = static_cast<unsigned>(peak);
       seen.running = running(count());
       seen.asleep = count() - seen.running;
-      seen.in_line = in_line ? seen.asleep : 0;
+      seen.in_line = in_line && seen.asleep != 0 ? seen.asleep - holders : 0;
       seen.backlog = started != tasks;
       plan = decide_staffing(plan, seen);
       fill(plan.ceiling);
@@ -193,7 +205,7 @@ TEST_CASE("in a model, threads are added for as long as they help, at any width"
       return pool.started == pool.tasks;
     };
     CHECK(model{width, 65, none, gate}.run().time <= 65 * ms);
-    CHECK(model{width, 500, none, gate, true}.run().time <= 750 * ms);
+    CHECK(model{width, 500, none, gate, true}.run().time <= 500 * ms);
 
     for (const unsigned hold : {1U, 10U}) {
       const auto mutex = [hold](const model& pool, std::size_t place, nanos /*age*/) {
@@ -201,7 +213,7 @@ TEST_CASE("in a model, threads are added for as long as they help, at any width"
       };
       model convoy{width, 3000 / hold + 2 * width, none, mutex};
       CHECK(convoy.run().peak <= 2 * (lowest + hold * (std::min)(width, 4U)));
-      CHECK(model{width, convoy.tasks, none, mutex, true}.run().peak == lowest);
+      CHECK(model{width, convoy.tasks, none, mutex, true, 1}.run().peak <= 2 * lowest);
       CHECK(convoy.time <= (convoy.tasks * hold + 1) * ms);
     }
   }

@@ -4,6 +4,7 @@
 #include <blockarc/detail/state.hpp>
 
 #include <cstddef>
+#include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -102,22 +103,26 @@ inline thread_status status_of([[maybe_unused]] system_thread thread) noexcept {
   return thread_status::unknown;
 }
 
-/// Whether a blocked thread seems to be waiting for a mutex. The C library's mutexes sleep on a
-/// futex that holds 2, and its shared ones on 2 or 3; conditions, semaphores and futures do not.
-inline bool waits_for_mutex([[maybe_unused]] system_thread thread) noexcept {
+/// Stands for whatever another thread gives, such as a signal or a result, but for a lock.
+inline constexpr std::uintptr_t awaits_event = 1;
+
+/// What a blocked thread seems to be waiting for: a mutex, by its address; `awaits_event`; or 0 for
+/// anything else, such as time or input. The C library's mutexes sleep on a futex that holds 2, and
+/// its shared ones on two neighbours that hold 2 or 3.
+inline std::uintptr_t awaited_by([[maybe_unused]] system_thread thread) noexcept {
 #if defined(__linux__) && defined(SYS_futex)
   char text[128];
   std::snprintf(text, sizeof text, "/proc/self/task/%ld/syscall", thread);
   char* rest = text;  // "number address operation value ..."
-  const auto next = [&] { return std::strtoull(rest, &rest, 0); };
-  if (!read_small_file(text, text) || next() != SYS_futex) return false;
-  next();
+  const auto next = [&] { return static_cast<std::uintptr_t>(std::strtoull(rest, &rest, 0)); };
+  if (!read_small_file(text, text) || next() != SYS_futex) return 0;
+  const std::uintptr_t address = next();
   constexpr unsigned wait_bitset = 9;
   const bool has_bitset = next() % 128 == wait_bitset;
-  const unsigned long long value = next();
-  return value == 2 || (value == 3 && has_bitset);
+  const std::uintptr_t value = next();
+  return value == 2 || (value == 3 && has_bitset) ? address - address % 8 : awaits_event;
 #else
-  return false;
+  return 0;
 #endif
 }
 

@@ -50,6 +50,8 @@ int main(int argc, char** argv) {
                    {"busy_queues_workers", "blockarc", workers_of<busy_queues<ours>>},
                    {"semaphore_turns", "blockarc", time_of<semaphore_turns<ours>>},
                    {"semaphore_turns_workers", "blockarc", workers_of<semaphore_turns<ours>>},
+                   {"shared_cache", "blockarc", time_of<shared_cache<ours>>},
+                   {"shared_cache_workers", "blockarc", workers_of<shared_cache<ours>>},
                    {"many_timers", "blockarc", time_of<many_timers<ours>>},
                    {"task_bytes", "blockarc", task_bytes<ours>},
                    {"queue_bytes", "blockarc", queue_bytes<ours, false>},

@@ -220,6 +220,8 @@ int main(int argc, char** argv) {
           {"busy_queues_workers", "libdispatch", workers_of<busy_queues<plain>>},
           {"semaphore_turns", "libdispatch", time_of<semaphore_turns<plain>>},
           {"semaphore_turns_workers", "libdispatch", workers_of<semaphore_turns<plain>>},
+          {"shared_cache", "libdispatch", time_of<shared_cache<plain>>},
+          {"shared_cache_workers", "libdispatch", workers_of<shared_cache<plain>>},
           {"many_timers", "libdispatch", time_of<many_timers<plain>>},
           {"task_bytes", "libdispatch", task_bytes<plain>},
           {"queue_bytes", "libdispatch", queue_bytes<plain, false>},

@@ -147,6 +147,10 @@ std::vector<section> catalogue() {
        100'000, "ms", times(1, "libdispatch")},
       {"semaphore_turns_workers", "the same",
        100'000, "workers", at_most(16)},
+      {"shared_cache", "1,000 tasks that each make 5 `async` and 95 `sync` calls on one queue",
+       1000, "ms", times(1, "libdispatch")},
+      {"shared_cache_workers", "the same",
+       1000, "workers", at_most(16)},
       {"many_timers", "100,000 `after` calls due within 100 ms",
        100'000, "ms", times(1, "libdispatch")}}},
 

@@ -88,6 +88,26 @@ void busy_queues(std::size_t n) {
 }
 
 template <dispatch_side Side>
+void shared_cache(std::size_t n) {
+  const typename Side::group group;
+  struct {
+    typename Side::queue guard = Side::queue::serial("cache");
+    std::size_t writes = 0;
+    std::size_t reads = 0;
+  } cache;
+  for (std::size_t i = 0; i < n; ++i) {
+    group.async(Side::queue::global(), [&cache] {
+      for (int round = 0; round < 5; ++round) {
+        cache.guard.async([&cache] { ++cache.writes; });
+        for (int read = 0; read < 19; ++read) cache.guard.sync([&cache] { ++cache.reads; });
+      }
+    });
+  }
+  group.wait();
+  check(cache.writes == 5 * n && cache.reads == 95 * n, "every access is made");
+}
+
+template <dispatch_side Side>
 void semaphore_turns(std::size_t n) {
   const auto queue = Side::queue::global();
   const typename Side::group group;

@@ -64,8 +64,7 @@ inline queue_state::entry queue_state::try_enter(bool alone) noexcept {
   const spin_guard guard{lock_};
   if (admit_sync(alone)) return entry::entered;
   if (items_.empty()) return suspensions_ == 0 ? entry::behind_holder : entry::behind_tasks;
-  const bool moving = exclusive_ && items_.front()->kind == task_kind::waiter;
-  return moving ? entry::behind_syncs : entry::behind_tasks;
+  return waiters_ != 0 ? entry::behind_syncs : entry::behind_tasks;
 }
 
 /// Enters, or lists `waiter` and returns false. Its notice then comes once it is admitted; that of

@@ -104,7 +104,8 @@ class queue_state : private queue_turn {
     return role_ != queue_role::concurrent || is_barrier;
   }
 
-  /// Needs the queue's lock or the runtime's graph lock.
+  /// These need the queue's lock or the runtime's graph lock.
+  [[nodiscard]] const task* frozen_turn() const noexcept { return turn_; }
   [[nodiscard]] queue_state* frozen_target() const noexcept { return turn_->target; }
 
   /// Throws usage_error in a forked child, if the parent had used this queue or a target of it.

@@ -119,8 +119,8 @@ class sync_call {
   }
 
   // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
-  // never ends while callers keep joining it. So a caller first spins, and gives a line that is
-  // moving a little time to dissolve. It does not yield, which on a busy processor takes far
+  // never ends while callers keep joining it. So a caller first spins, and gives a line a
+  // little time to dissolve. It does not yield, which on a busy processor takes far
   // longer.
   static bool barge(queue_state& queue, bool alone) noexcept {
     using entry = queue_state::entry;
@@ -135,8 +135,16 @@ class sync_call {
       }
       if (give_up.never()) give_up = deadline::in(millisecond / 3);
       if (outcome != entry::behind_syncs || give_up.passed()) return false;
-      nap();
+      nap_beside(queue);
     }
+  }
+
+  // The line may need this worker's place for a task that is in it.
+  static void nap_beside(const queue_state& queue) noexcept {
+    worker* me = this_thread().as_worker;
+    if (me != nullptr) me->owner.begin_wait(*me, address_of(&queue));
+    nap();
+    if (me != nullptr) me->owner.end_wait(*me);
   }
 
   /// False if the call has become obsolete.
@@ -163,11 +171,23 @@ class sync_call {
       while (must_help(queue, waiter, shortage)) help(queue, waiter);
       if (notice_comes_soon(waiter.wakeup) && waiter.wakeup.park()) return true;
       if (obsolete()) return false;
+      if (queue.needs_thread_for(waiter)) await_turn_of(queue);
       blocked_sync listed{queue, waiter, origin_};
       listed.enlist(wanted_);
-      const bool in_line = queue.is_root() || !queue.needs_thread_for(waiter);
-      if (sleep_on(waiter.wakeup, deadline::in(pause), wait_kind::polling, in_line)) return true;
+      if (sleep_on(waiter.wakeup, deadline::in(pause), wait_kind::polling, &queue)) return true;
     }
+  }
+
+  /// Tells the pool which of its turns leads to `queue`.
+  static void await_turn_of(const queue_state& queue) {
+    if (queue.is_root() || this_thread().as_worker == nullptr) return;
+    std::unique_lock frozen{this_runtime().graph_lock};
+    const queue_state* last = &queue;
+    while (!last->frozen_target()->is_root()) last = last->frozen_target();
+    const task* turn = last->frozen_turn();
+    const queue_state& root = *last->frozen_target();
+    frozen.unlock();
+    if (root.role() == queue_role::global) this_runtime().workers.await_turn(turn, root.priority());
   }
 
   static bool must_help(queue_state& queue, const sync_waiter& waiter, thread_shortage& shortage) {

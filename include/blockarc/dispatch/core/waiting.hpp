@@ -28,16 +28,16 @@ inline bool notice_comes_soon(const parker& wakeup) noexcept {
 }
 
 /// parker::park(), during which the pool may put another worker in this one's place. In a
-/// simulation it may throw, whether or not the notice has come. `in_line` says that the caller is
-/// waiting for a holder to leave, and not for a task that lacks a thread.
+/// simulation it may throw, whether or not the notice has come. `line` is the queue that a sync
+/// is waiting to enter.
 inline bool sleep_on(parker& wakeup, deadline until = {}, wait_kind kind = wait_kind::plain,
-                     bool in_line = false) {
+                     const void* line = nullptr) {
   if (simulator* simulated = this_thread().simulated) [[unlikely]] {
     return simulated->sleep(wakeup, until, kind);
   }
   worker* me = this_thread().as_worker;
   if (until.passed() || notice_comes_soon(wakeup) || me == nullptr) return wakeup.park(until);
-  me->owner.begin_wait(*me, in_line);
+  me->owner.begin_wait(*me, line != nullptr ? address_of(line) : awaits_event);
   const bool woken = wakeup.park(until);
   me->owner.end_wait(*me);
   return woken;

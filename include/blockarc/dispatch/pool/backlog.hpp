@@ -110,6 +110,31 @@ class backlog {
     strandings_.fetch_add(1, std::memory_order_relaxed);
   }
 
+  /// The few tasks that some sleeper has left, and is probably waiting for; or that `own` has,
+  /// which its worker would leave if it had no room. Null if there are none.
+  task_lane* left_by_sleeper(unsigned lane, const run_queue* own) noexcept {
+    run_queue* found = first_after(shared_, [&](run_queue& each) {
+      task_lane& left = each.lanes[lane];
+      return (each.owner() == absence::asleep || &each == own) && left.has_tasks() &&
+             left.is_short();
+    });
+    return found != nullptr ? &found->lanes[lane] : nullptr;
+  }
+
+  /// Puts the turns of `own` behind those of the shared run queue.
+  void share_turns(run_queue& own) noexcept {
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      const unsigned lane = lane_for(priority, true);
+      while (task* turn = own.lanes[lane].pop()) push(nullptr, lane, turn);
+    }
+  }
+
+  /// Moves `turn` to the caller's own run queue, if it is in any.
+  void claim_turn(run_queue& own, unsigned lane, const task* turn) noexcept {
+    const auto is_it = [turn](const task& each) { return &each == turn; };
+    if (task* found = take_from(own, lane, is_it, SIZE_MAX)) push(&own, lane, found);
+  }
+
   [[nodiscard]] bool has_shared_tasks() const noexcept { return shared_.has_tasks(); }
 
   /// The first turn that matches, by priority. It is removed if `take`.
@@ -129,18 +154,8 @@ class backlog {
   template <class Match>
   posted_task take_task(run_queue* own, Match match, priority_set among,
                         std::size_t reach) noexcept {
-    if (own == nullptr) own = &shared_;
     return first_in(false, among, [&](unsigned lane) {
-      const auto take = [&](run_queue& from, std::size_t limit) {
-        return from.lanes[lane].has_tasks() ? from.lanes[lane].take_recent(match, limit) : nullptr;
-      };
-      task* found = take(*own, SIZE_MAX);
-      if (found != nullptr && own != &shared_) own->lanes[lane].note_tended();
-      for (run_queue& each : queues_) {
-        if (found != nullptr) break;
-        if (&each != own) found = take(each, reach);
-      }
-      return found;
+      return take_from(own != nullptr ? *own : shared_, lane, match, reach);
     });
   }
 
@@ -151,6 +166,20 @@ class backlog {
       if (each.lanes[lane].has_tasks()) return true;
     }
     return false;
+  }
+
+  template <class Match>
+  task* take_from(run_queue& own, unsigned lane, Match match, std::size_t reach) noexcept {
+    const auto take = [&](run_queue& from, std::size_t limit) {
+      return from.lanes[lane].has_tasks() ? from.lanes[lane].take_recent(match, limit) : nullptr;
+    };
+    task* found = take(own, SIZE_MAX);
+    if (found != nullptr && &own != &shared_) own.lanes[lane].note_tended();
+    for (run_queue& each : queues_) {
+      if (found != nullptr) break;
+      if (&each != &own) found = take(each, reach);
+    }
+    return found;
   }
 
   /// Goes once round the run queues, ending with `start`. So thieves spread over their victims.

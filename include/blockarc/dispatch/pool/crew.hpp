@@ -7,6 +7,9 @@
 // A task has room if fewer than `width` workers are RUNNING, and fewer than the ceiling are
 // RUNNING, WAITING or BLOCKED. Only workers of its own priority or a higher one count.
 //
+// Above the ceiling is a reserve of places, for the few tasks that a sleeper has left. Were
+// the ceiling raised for those, the newcomer would go on to other work, and fall asleep as well.
+//
 // No task is overlooked: a submitter adds its task and then reads these counts, and whoever changes
 // them then reads the backlog. All of that is sequentially consistent, so one sees the other.
 #pragma once
@@ -62,7 +65,7 @@ struct worker {
   alignas(cache_line) pool& owner;
   worker* older = nullptr;
   atomic<duty> state{duty_of(activity::retired)};
-  atomic<bool> in_line{false};  // While WAITING or BLOCKED: it is for the holder of a lock.
+  atomic<std::uintptr_t> awaited{0};  // While WAITING or BLOCKED: as awaited_by() gives it.
   parker wakeup;  // Has a notice once for each time that the worker is taken from IDLE.
 
   // Written by its own thread, and read by the monitor.
@@ -101,12 +104,18 @@ class crew {
 
   /// `included` is 1 if the worker for which room is wanted is RUNNING at that priority already.
   [[nodiscard]] bool has_room(unsigned priority, unsigned width, int included = 0) const noexcept {
-    const head_count now = count_down_to(priority);
-    return std::int64_t{now.running - included} < std::int64_t{width} &&
-           now.running + now.asleep - included < ceiling_.load(std::memory_order_relaxed);
+    return fits(ceiling_, priority, width, included);
   }
 
-  /// The same for a worker that is RUNNING at a priority which has been passed over for too long.
+  [[nodiscard]] bool has_reserve(unsigned priority, unsigned width, int included) const noexcept {
+    return fits(reserve_ceiling_, priority, width, included);
+  }
+
+  [[nodiscard]] bool is_at_ceiling(unsigned priority) const noexcept {
+    return !has_room(priority, UINT_MAX);
+  }
+
+  /// has_room() for a worker that is RUNNING at a priority which has been passed over for too long.
   [[nodiscard]] bool has_room_among_equals(unsigned priority, unsigned width) const noexcept {
     const int running = running_[priority].load(std::memory_order_relaxed);
     const int asleep = asleep_[priority].load(std::memory_order_relaxed);
@@ -114,10 +123,9 @@ class crew {
            running + asleep <= ceiling_.load(std::memory_order_relaxed);
   }
 
-  void set_ceiling(unsigned ceiling) noexcept {
-    const int value = static_cast<int>(ceiling);
-    if (ceiling_.load(std::memory_order_relaxed) == value) return;
-    ceiling_.store(value, std::memory_order_relaxed);
+  void set_ceiling(unsigned ceiling, unsigned reserve = 0) noexcept {
+    update(ceiling_, static_cast<int>(ceiling));
+    update(reserve_ceiling_, static_cast<int>(ceiling + reserve));
   }
 
   [[nodiscard]] int searching() const noexcept {
@@ -149,6 +157,18 @@ class crew {
   }
 
  private:
+  [[nodiscard]] bool fits(const atomic<int>& ceiling, unsigned priority, unsigned width,
+                          int included) const noexcept {
+    const head_count now = count_down_to(priority);
+    return std::int64_t{now.running - included} < std::int64_t{width} &&
+           now.running + now.asleep - included < ceiling.load(std::memory_order_relaxed);
+  }
+
+  static void update(atomic<int>& limit, int value) noexcept {
+    if (limit.load(std::memory_order_relaxed) != value)
+      limit.store(value, std::memory_order_relaxed);
+  }
+
   void recount(duty from, duty to) noexcept {
     if (atomic<int>* count = count_of(to)) count->fetch_add(1, std::memory_order_seq_cst);
     if (atomic<int>* count = count_of(from)) count->fetch_sub(1, std::memory_order_seq_cst);
@@ -165,6 +185,7 @@ class crew {
   atomic<int> running_[priority_count] = {};
   atomic<int> asleep_[priority_count] = {};
   atomic<int> ceiling_{INT_MAX};
+  atomic<int> reserve_ceiling_{0};
 };
 
 }  // namespace detail

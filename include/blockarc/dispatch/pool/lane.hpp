@@ -42,21 +42,30 @@ class task_lane {
   }
 
   /// pop() for the worker whose lane this is. Work that fans out as a tree would all be in memory
-  /// at once, if it were done level by level. So if a lane that was long when its oldest task was
-  /// last taken has grown since, the newest goes first, until the next beat.
-  task* pop_own(std::uint32_t beat) noexcept {
+  /// at once, if it were done level by level. So if the oldest task of a long lane makes it longer,
+  /// the newest go first until it is back at that length. If that takes too long, the work is no
+  /// small tree and might bury the rest, so all that is waiting then goes in order.
+  task* pop_own() noexcept {
     const spin_guard guard{lock_};
     collect();
     if (ready_.empty()) return nullptr;
-    const bool grown =
-        settled_length_ > long_lane && length_ > settled_length_ && beat == settled_beat_;
-    task* chosen = grown ? ready_.back() : ready_.front();
-    if (!grown) {
-      settled_length_ = length_;
-      settled_beat_ = beat;
+    if (due_in_order_ == 0 && settled_length_ > long_lane && length_ > settled_length_) {
+      if (task* newest = ready_.back(); ++descent_ <= settled_length_ / 16) {
+        ready_.remove(newest);
+        return removed(newest);
+      }
+      due_in_order_ = length_;
     }
-    ready_.remove(chosen);
-    return removed(chosen);
+    due_in_order_ -= due_in_order_ != 0 ? 1 : 0;
+    settled_length_ = length_;
+    descent_ = 0;
+    return removed(ready_.pop());
+  }
+
+  [[nodiscard]] bool is_short() noexcept {
+    const spin_guard guard{lock_};
+    collect();
+    return length_ <= few;
   }
 
   void note_tended() noexcept {
@@ -87,7 +96,6 @@ class task_lane {
   /// order, however many older tasks there are.
   template <class Match>
   task* take_recent(Match match, std::size_t reach) noexcept {
-    constexpr std::size_t few = 16;
     const spin_guard guard{lock_};
     collect();
     if (!ready_.empty() && match(*ready_.front())) return removed(ready_.pop());
@@ -110,6 +118,8 @@ class task_lane {
   }
 
  private:
+  static constexpr std::size_t few = 16;
+
   [[nodiscard]] bool has_ready() const noexcept {
     return has_ready_.load(std::memory_order_relaxed);
   }
@@ -121,7 +131,9 @@ class task_lane {
   }
 
   task* removed(task* item) noexcept {
-    if (--length_ == 0) has_ready_.store(false, std::memory_order_relaxed);
+    if (--length_ != 0) return item;
+    has_ready_.store(false, std::memory_order_relaxed);
+    settled_length_ = due_in_order_ = 0;
     return item;
   }
 
@@ -130,10 +142,11 @@ class task_lane {
 
   alignas(cache_line) spin_lock lock_;  // Guards the rest.
   atomic<bool> has_ready_{false};
-  std::uint32_t settled_beat_ = 0;
   task_list ready_;
   std::size_t length_ = 0;
-  std::size_t settled_length_ = 0;
+  std::size_t settled_length_ = 0;  // When pop_own() last took the oldest.
+  std::size_t descent_ = 0;         // How many newer ones it has taken since.
+  std::size_t due_in_order_ = 0;
 };
 
 }  // namespace detail

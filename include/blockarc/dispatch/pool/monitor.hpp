@@ -28,7 +28,7 @@ class monitor {
     const pool_snapshot now = survey();
     pool_.start_failed_.store(false, std::memory_order_relaxed);
     plan_ = decide_staffing(plan_, now);
-    pool_.crew_.set_ceiling(plan_.ceiling);
+    pool_.crew_.set_ceiling(plan_.ceiling, plan_.reserve);
     pool_.staff();
     if (plan_.add_extra) add_extra();
 
@@ -74,6 +74,7 @@ class monitor {
     const head_count heads = pool_.crew_.count_down_to(watched_);
     now.running = static_cast<unsigned>(greater(heads.running, 0));
     now.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
+    now.in_line = length_of_line();
     now.width = pool_.width();
     now.threads = pool_.threads();
     now.backlog = waiting != 0;
@@ -132,15 +133,23 @@ class monitor {
       } else if (what != activity::blocked || ++index % 16 == 0) {  // There may be hundreds.
         now.found_blocked = examine(each, state) || now.found_blocked;
       }
-      if (activity_of(each.current()) < activity::waiting) continue;
-      if (!each.in_line.load(std::memory_order_relaxed)) {
-        now.sleeper_left_tasks = now.sleeper_left_tasks || has_backlog;
-      } else if (priority_of(state) <= watched_) {
-        ++now.in_line;
-      }
     }
     // Tasks that a join runs are progress too, unless they would hide that others are stuck.
     if (only_forks_wait && !slept) now.completed += joined;
+  }
+
+  [[nodiscard]] unsigned length_of_line() const noexcept {
+    std::uintptr_t lock = 0;
+    unsigned length = 0;
+    for (const worker& each : pool_.crew_.workers) {
+      const duty state = each.current();
+      if (activity_of(state) < activity::waiting || priority_of(state) > watched_) continue;
+      const std::uintptr_t awaited = each.awaited.load(std::memory_order_relaxed);
+      if (awaited == 0) continue;
+      if (awaited == awaits_event || (length++ != 0 && awaited != lock)) return 0;
+      lock = awaited;
+    }
+    return length;
   }
 
   /// Whether the worker has now become BLOCKED.
@@ -150,7 +159,7 @@ class monitor {
     const thread_status status =
         each.detector.examine(thread, was_blocked, each.time_on_task, looked_at_);
     const bool is_blocked = status == thread_status::blocked;
-    if (is_blocked) each.in_line.store(waits_for_mutex(thread), std::memory_order_relaxed);
+    if (is_blocked) each.awaited.store(awaited_by(thread), std::memory_order_relaxed);
     if (status == thread_status::unknown || is_blocked == was_blocked) return false;
     const unsigned priority = priority_of(state);
     pool_.crew_.correct(each, state,

@@ -69,7 +69,8 @@ class pool {
   }
 
   void post(task* item, unsigned priority) noexcept {
-    backlog_.push(own_queue(), lane_for(priority, item->kind == task_kind::turn), item);
+    const bool is_turn = item->kind == task_kind::turn;
+    backlog_.push(own_queue(is_turn), lane_for(priority, is_turn), item);
     staff_for(priority);
   }
 
@@ -77,6 +78,9 @@ class pool {
   BLOCKARC_NOINLINE lane_set staff() noexcept {
     const lane_set waiting = backlog_.occupied_lanes();
     if (waiting != 0) staff_for(most_urgent(waiting));
+    for (lane_set rest = waiting; rest != 0 && crew_.searching() == 0; rest &= rest - 1) {
+      if (work_for_reserve(static_cast<unsigned>(std::countr_zero(rest)))) recruit_searcher();
+    }
     return waiting;
   }
 
@@ -86,14 +90,22 @@ class pool {
   }
 
   /// Around a sleep in one of the library's waits.
-  void begin_wait(worker& me, bool in_line = false) noexcept {
-    me.in_line.store(in_line, std::memory_order_relaxed);
+  void begin_wait(worker& me, std::uintptr_t awaited = awaits_event) noexcept {
+    me.awaited.store(awaited, std::memory_order_relaxed);
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
     backlog_.strand(me.own, true);
     staff();
   }
 
   void end_wait(worker& me) noexcept { crew_.move(me, me.awake(priority_of(me.current()))); }
+
+  /// Before a worker sleeps until `turn` has run: has the reserve serve that, whoever posted it.
+  void await_turn(const task* turn, unsigned priority) noexcept {
+    run_queue* own = own_queue(true);
+    if (own == nullptr || !crew_.is_at_ceiling(priority)) return;
+    backlog_.claim_turn(*own, lane_for(priority, true), turn);
+    staff_for(priority);
+  }
 
   /// Tasks are waiting, and no further thread can be had for them.
   [[nodiscard]] bool exhausted() noexcept {
@@ -124,7 +136,7 @@ class pool {
   /// For a wait that runs what it is waiting for. See backlog::take_task() and find_turn().
   template <class Match>
   posted_task take_task(Match match, priority_set among, std::size_t reach) noexcept {
-    const posted_task found = backlog_.take_task(own_queue(), match, among, reach);
+    const posted_task found = backlog_.take_task(own_queue(false), match, among, reach);
     if (worker* me = found.item != nullptr ? this_thread().as_worker : nullptr) {
       worker::add_one(me->joined);
     }
@@ -176,10 +188,11 @@ class pool {
   friend class monitor;
   enum class monitor_state : unsigned char { unneeded, failed, starting, asleep, awake };
 
-  /// An EXTRA worker does not serve its own run queue, and so submits as any other thread does.
-  static run_queue* own_queue() noexcept {
+  /// An EXTRA worker serves no tasks, and so submits those as any other thread does.
+  static run_queue* own_queue(bool for_turn) noexcept {
     worker* me = this_thread().as_worker;
-    return me != nullptr && !me->is_extra.load(std::memory_order_relaxed) ? &me->own : nullptr;
+    return me != nullptr && (for_turn || !me->is_extra.load(std::memory_order_relaxed)) ? &me->own
+                                                                                        : nullptr;
   }
 
   static unsigned most_urgent(lane_set waiting) noexcept {
@@ -205,6 +218,12 @@ class pool {
     return (threads() < max_threads_.load(std::memory_order_relaxed) &&
             !start_failed_.load(std::memory_order_relaxed)) ||
            has_idle_worker();
+  }
+
+  /// `own` is the run queue of a worker that is RUNNING at that priority, and asks for itself.
+  task_lane* work_for_reserve(unsigned lane, const run_queue* own = nullptr) noexcept {
+    const bool has_room = crew_.has_reserve(priority_of(lane), width(), own != nullptr ? 1 : 0);
+    return has_room ? backlog_.left_by_sleeper(lane, own) : nullptr;
   }
 
   void staff_for(unsigned priority) noexcept {

@@ -8,9 +8,9 @@
 //   - While tasks do complete, it is doubled on trial. If that does not complete a quarter more, it
 //     falls to below where it was, so that noise cannot ratchet it up.
 //
-// Neither happens while most sleepers stand in line for a lock, since newcomers would only join
-// them; unless the holder may need another task, because it has submitted one and gone to sleep, or
-// because the line has stood still for long.
+// Newcomers to a line for one lock would only join it. So there a trial fails whatever its luck,
+// and a standstill has to last a quarter of a second; unless no worker seems ever to have had the
+// lock.
 //
 // Apart from that, turns that have waited for 4 ms get an EXTRA worker. Each one that is at work
 // makes the wait for another longer, or a thousand busy queues would get a thread each.
@@ -32,12 +32,12 @@ struct pool_snapshot {
   unsigned threads = 0;
   unsigned running = 0;  // These three count down to the priority that is held up.
   unsigned asleep = 0;
-  unsigned in_line = 0;  // Asleep until the holder of a mutex or a queue leaves it.
+  unsigned in_line =
+      0;  // Waiting for one mutex or queue, while none waits for another or for an event.
   unsigned extras = 0;
-  bool backlog = false;             // Tasks are waiting.
-  bool sleeper_left_tasks = false;  // Some are those of a sleeper who is not in line.
-  bool can_recruit = true;          // There is an idle worker, or a thread can be started.
-  bool found_blocked = false;       // A worker has just been seen to sleep outside the library.
+  bool backlog = false;          // Tasks are waiting.
+  bool can_recruit = true;       // There is an idle worker, or a thread can be started.
+  bool found_blocked = false;    // A worker has just been seen to sleep outside the library.
   nanos turn_age = 0;            // The longest that a lane of turns has gone without being served.
   unsigned completed = 0;        // Tasks and turns of that priority, but for EXTRA workers'.
   nanos briefest_completed = 0;  // For how long the newest of them had been seen.
@@ -45,17 +45,20 @@ struct pool_snapshot {
 
 struct staffing {
   unsigned ceiling = 0;
+  unsigned reserve = 0;  // Places above that.
   bool add_extra = false;
   nanos next_look = end_of_time;
 
   // What the next decision needs to know.
-  nanos calm = 0;        // Without a backlog.
-  nanos standstill = 0;  // With room in the width, and nothing completing.
-  nanos rise_at = 0;     // The standstill at which the ceiling rises next.
+  unsigned admitted = 0;  // The ceiling, or a higher one that still has its workers.
+  nanos calm = 0;         // Without a backlog.
+  nanos standstill = 0;   // With room in the width, and nothing completing.
+  nanos rise_at = 0;      // The standstill at which the ceiling rises next.
   nanos patience = 0;
-  bool line_has_stalled = false;
+  bool line_has_moved = false;
   struct measurement {
     nanos time = 0;
+    nanos time_in_convoy = 0;
     std::uint64_t completed = 0;
     unsigned most_busy = 0;
     bool cramped = false;  // Only the ceiling kept a task waiting.
@@ -73,23 +76,27 @@ constexpr unsigned lowest_ceiling(unsigned width) noexcept {
 inline constexpr nanos most_patience = 250 * millisecond;
 
 constexpr bool is_convoy(const staffing& plan, const pool_snapshot& now) noexcept {
-  return 2 * now.in_line > now.asleep && !now.sleeper_left_tasks && !plan.line_has_stalled;
+  return 2 * now.in_line > now.asleep &&
+         (plan.line_has_moved || now.in_line < now.running + now.asleep);
 }
 
 constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noexcept {
   const unsigned lacking = now.width - lesser(now.running, now.width);
+  const unsigned busy = now.running + now.asleep;
+  const bool convoy = is_convoy(plan, now);
   if (lacking != 0) plan.standstill += now.elapsed;
-  if (plan.standstill >= most_patience) plan.line_has_stalled = true;
   if (now.completed != 0) {
     // If a task that began during it has completed, the standstill did not end by itself.
     const nanos ended = lesser(plan.standstill, now.briefest_completed);
     plan.patience = lesser(greater(plan.patience, 2 * ended), most_patience);
+    plan.line_has_moved = plan.line_has_moved || now.in_line != 0;
     plan.standstill = 0;
     plan.rise_at = millisecond + plan.patience;
-  } else if (lacking != 0 && plan.standstill >= plan.rise_at && !is_convoy(plan, now)) {
+  } else if (lacking != 0 && plan.standstill >= plan.rise_at + (convoy ? most_patience : 0)) {
+    plan.line_has_moved = false;
     plan.patience = 0;
     plan.rise_at = plan.standstill + millisecond;
-    const unsigned wanted = now.running + now.asleep + lesser(lacking, now.backlog ? 4U : 1U << 20);
+    const unsigned wanted = busy + (convoy ? busy : lesser(lacking, now.backlog ? 4U : 1U << 20));
     if (wanted <= plan.ceiling) return plan;
     plan.ceiling = wanted;
     plan.window = {};
@@ -102,6 +109,7 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
   const unsigned busy = now.running + now.asleep;
   staffing::measurement& window = plan.window;
   window.time += now.elapsed;
+  window.time_in_convoy += is_convoy(plan, now) ? now.elapsed : 0;
   window.completed += now.completed;
   window.most_busy = greater(window.most_busy, busy);
   if (now.backlog && now.running < now.width && busy >= plan.ceiling) window.cramped = true;
@@ -115,14 +123,15 @@ constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noex
   plan.ceiling_before_trial = 0;
   // If only a part of the room was used, only that part of the gain is due.
   const double due = before != 0 ? 0.75 + 0.25 * greater(window.most_busy, before) / before : 0;
-  const bool failed = rate < due * plan.best_rate;
+  const bool failed =
+      rate < due * plan.best_rate || (before != 0 && 2 * window.time_in_convoy > window.time);
   // A rate that has fallen very far is that of other work.
   plan.best_rate = rate < plan.best_rate / 16 ? rate : greater(rate, 0.95 * plan.best_rate);
   if (failed) {
     const unsigned lower = window.most_busy > before ? before - before / 4 : before;
     plan.ceiling = greater(lower, lowest_ceiling(now.width));
     plan.until_next_trial = 250 * millisecond;
-  } else if (window.cramped && plan.until_next_trial == 0 && !is_convoy(plan, now)) {
+  } else if (window.cramped && plan.until_next_trial == 0) {
     plan.ceiling_before_trial = plan.ceiling;
     plan.ceiling *= 2;
   } else if (before != 0) {
@@ -151,9 +160,11 @@ constexpr staffing decide_staffing(staffing plan, const pool_snapshot& now) noex
     plan.ceiling = greater(lesser(plan.ceiling, at_hand), lowest_ceiling(now.width));
     plan.calm = plan.standstill = plan.patience = 0;
     plan.rise_at = millisecond;
-    plan.line_has_stalled = false;
+    plan.line_has_moved = false;
   }
   plan = after_measuring(after_standstill(plan, now), now);
+  plan.admitted = greater(plan.ceiling, lesser(plan.admitted, now.running + now.asleep));
+  plan.reserve = plan.admitted - plan.ceiling + lesser(now.width, 1U << 20);
   const nanos extras = now.extras;
   plan.add_extra = now.turn_age >= lesser(4 + 6 * extras * extras, nanos{1000}) * millisecond;
   plan.calm = now.backlog ? 0 : plan.calm + now.elapsed;

@@ -53,16 +53,17 @@ inline posted_task pool::take(worker& me) noexcept {
     const bool has_room = picker::is_concession(lane, waiting)
                               ? crew_.has_room_among_equals(priority_of(lane), width())
                               : crew_.has_room(priority_of(lane), width(), 1);
-    if (source == nullptr || !has_room) {
+    must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
+    if (source != nullptr && !has_room) source = work_for_reserve(lane, &me.own);
+    if (source == nullptr) {
       waiting &= ~(1U << lane);
-      must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
       continue;
     }
     const bool own = source == &me.own.lanes[lane];
     if (own) source->note_tended();
     // At width 1 the order of a global queue's tasks can be seen, and is kept.
     const bool may_reorder = own && (is_for_turns(lane) || width() > 1);
-    if (task* item = may_reorder ? source->pop_own(beat()) : source->pop()) {
+    if (task* item = may_reorder ? source->pop_own() : source->pop()) {
       note_served(lane);
       if (must_staff) staff();
       return {item, priority_of(lane)};
@@ -78,6 +79,8 @@ inline posted_task pool::take_as_extra(worker& me) noexcept {
     for (const worker& each : crew_.workers) {
       if (&each != &me && activity_of(each.current()) == activity::extra) stays = false;
     }
+    backlog_.share_turns(me.own);  // Or they would keep it from the others.
+    staff();
     // With no other thread to be had, tasks need their share of this one.
     stays = stays && can_recruit();
   }
