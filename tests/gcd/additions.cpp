@@ -41,7 +41,16 @@ TEST_CASE("an instance of a template that notes its caller can be called through
   std::invoke(&dispatch_after<job>, DISPATCH_TIME_NOW, serial, count);
   std::invoke(&dispatch_group_notify<job>, pending, serial, count);
   std::invoke(&dispatch_group_async<job>, pending, serial, count);
-  CHECK(queue.sync([&] { return calls; }) == 13);
+  // The pointer's type may imply the template arguments.
+  using posting = void (dispatch::queue::*)(job) const;
+  using grouping = void (dispatch::group::*)(const dispatch::queue&, job) const;
+  using submitting = std::future<void> (dispatch::queue::*)(job) const;
+  std::invoke(posting{&dispatch::queue::async}, queue, count);
+  std::invoke(grouping{&dispatch::group::notify}, dispatch::group{}, queue, count);
+  std::invoke(submitting{&dispatch::queue::submit}, queue, count).get();
+  std::invoke(delayed{&dispatch::queue::after}, queue, 0s, count).wait();
+  static_cast<void (*)(dispatch_queue_t, job)>(dispatch_async)(serial, count);
+  CHECK(queue.sync([&] { return calls; }) == 18);
 
   const dispatch::semaphore ran;
   job wake = [ran] { ran.signal(); };

@@ -3,7 +3,6 @@
 
 #include <blockarc/detail/config.hpp>
 
-#include <type_traits>
 #include <version>
 
 #ifdef __cpp_lib_source_location
@@ -35,10 +34,8 @@ struct site {
 
 // A default argument is no part of a pointer's type, so a template that takes a site has a twin
 // that does not, for `&queue::async<F>`. The first begins with `deduced_only...`, and so takes no
-// template argument. The twin's parameter is a `given_t<F>`, and so needs one.
+// template argument. The twin takes a pack of one, and so loses to it in a plain call.
 using deduced_only = int&;
-template <class F>
-using given_t = std::type_identity_t<F>;
 
 }  // namespace detail
 }  // namespace BLOCKARC_ABI

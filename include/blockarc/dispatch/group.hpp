@@ -121,13 +121,15 @@ class group {
   group_token token() const {
     return token(detail::site{});
   }
-  template <detail::task_body F>
-  void async(const queue& target, detail::given_t<F>&& f) const {
-    async(target, std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void async(const queue& target, F&&... f) const {
+    async(target, std::forward<F>(f)..., {});
   }
-  template <detail::task_body F>
-  void notify(const queue& target, detail::given_t<F>&& f) const {
-    notify(target, std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void notify(const queue& target, F&&... f) const {
+    notify(target, std::forward<F>(f)..., {});
   }
 
  private:

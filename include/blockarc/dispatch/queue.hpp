@@ -257,26 +257,30 @@ class queue {
   bool operator==(const queue& other) const noexcept = default;
 
   // What a template argument selects, as in `&queue::async<F>`.
-  template <detail::task_body F>
-  void async(detail::given_t<F>&& f) const {
-    async(std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void async(F&&... f) const {
+    async(std::forward<F>(f)..., {});
   }
-  template <detail::task_body F>
-  void barrier_async(detail::given_t<F>&& f) const {
-    barrier_async(std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void barrier_async(F&&... f) const {
+    barrier_async(std::forward<F>(f)..., {});
   }
-  template <detail::task_body F>
-    requires(!detail::is_work_item<F>)
-  [[nodiscard]] std::future<detail::task_result_t<F>> submit(detail::given_t<F>&& f) const {
-    return submit(std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1 && (!detail::is_work_item<F> && ...))
+  [[nodiscard]] std::future<detail::task_result_t<F>...> submit(F&&... f) const {
+    return submit(std::forward<F>(f)..., {});
   }
-  template <detail::is_work_item Item>
-  [[nodiscard]] std::future<void> submit(const detail::given_t<Item>& item) const {
-    return submit(item, {});
+  template <detail::is_work_item... Item>
+    requires(sizeof...(Item) == 1)
+  [[nodiscard]] std::future<void> submit(const Item&... item) const {
+    return submit(item..., {});
   }
-  template <detail::moment When, detail::task_body F>
-  work_item after(const detail::given_t<When>& when, F&& f) const {
-    return after(when, std::forward<F>(f), {});
+  template <detail::moment When, detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  work_item after(const When& when, F&&... f) const {
+    return after(when, std::forward<F>(f)..., {});
   }
 
  private:

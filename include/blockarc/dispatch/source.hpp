@@ -58,10 +58,10 @@ class source {
   void on_event(Block<void(std::uint64_t)> handler) const {
     on_event(std::move(handler), detail::site{});
   }
-  template <detail::keepable_as<void> F>
-    requires(!detail::keepable_as<F, void, std::uint64_t>)
-  void on_event(detail::given_t<F>&& handler) const {
-    on_event(std::forward<F>(handler), detail::site{});
+  template <detail::keepable_as<void>... F>
+    requires(sizeof...(F) == 1 && (!detail::keepable_as<F, void, std::uint64_t> && ...))
+  void on_event(F&&... handler) const {
+    on_event(std::forward<F>(handler)..., detail::site{});
   }
 
  protected:

@@ -100,9 +100,10 @@ class work_item {
   void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::notify(*state_, target, std::forward<F>(f), at);
   }
-  template <detail::task_body F>
-  void notify(const queue& target, detail::given_t<F>&& f) const {
-    notify(target, std::forward<F>(f), {});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void notify(const queue& target, F&&... f) const {
+    notify(target, std::forward<F>(f)..., {});
   }
 
   bool operator==(const work_item& other) const noexcept { return state_ == other.state_; }

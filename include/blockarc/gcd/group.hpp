@@ -69,10 +69,10 @@ void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&& bl
   state.enter_task();
   target.push(item);
 }
-template <detail::task_body F>
-void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
-                          detail::given_t<F>&& block) {
-  dispatch_group_async(group, queue, std::forward<F>(block), {});
+template <detail::task_body... F>
+  requires(sizeof...(F) == 1)
+void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue, F&&... block) {
+  dispatch_group_async(group, queue, std::forward<F>(block)..., {});
 }
 inline void dispatch_group_async(dispatch_group_t group, dispatch_queue_t queue,
                                  dispatch_block_t block) {
@@ -96,10 +96,10 @@ void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&& b
   detail::notify_on(detail::required(group, __func__).state,
                     detail::required(queue, __func__).state, std::forward<F>(block), __func__, at);
 }
-template <detail::task_body F>
-void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
-                           detail::given_t<F>&& block) {
-  dispatch_group_notify(group, queue, std::forward<F>(block), {});
+template <detail::task_body... F>
+  requires(sizeof...(F) == 1)
+void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue, F&&... block) {
+  dispatch_group_notify(group, queue, std::forward<F>(block)..., {});
 }
 inline void dispatch_group_notify(dispatch_group_t group, dispatch_queue_t queue,
                                   dispatch_block_t block) {

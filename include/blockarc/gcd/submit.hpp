@@ -65,9 +65,10 @@ template <detail::deduced_only..., detail::task_body F>
 void dispatch_async(dispatch_queue_t queue, F&& block, detail::site at = detail::site::current()) {
   detail::c_async(queue, std::forward<F>(block), false, __func__, at);
 }
-template <detail::task_body F>
-void dispatch_async(dispatch_queue_t queue, detail::given_t<F>&& block) {
-  dispatch_async(queue, std::forward<F>(block), {});
+template <detail::task_body... F>
+  requires(sizeof...(F) == 1)
+void dispatch_async(dispatch_queue_t queue, F&&... block) {
+  dispatch_async(queue, std::forward<F>(block)..., {});
 }
 inline void dispatch_async(dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_async<decltype(block)&>(queue, block);
@@ -81,9 +82,10 @@ void dispatch_barrier_async(dispatch_queue_t queue, F&& block,
                             detail::site at = detail::site::current()) {
   detail::c_async(queue, std::forward<F>(block), true, __func__, at);
 }
-template <detail::task_body F>
-void dispatch_barrier_async(dispatch_queue_t queue, detail::given_t<F>&& block) {
-  dispatch_barrier_async(queue, std::forward<F>(block), {});
+template <detail::task_body... F>
+  requires(sizeof...(F) == 1)
+void dispatch_barrier_async(dispatch_queue_t queue, F&&... block) {
+  dispatch_barrier_async(queue, std::forward<F>(block)..., {});
 }
 inline void dispatch_barrier_async(dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_barrier_async<decltype(block)&>(queue, block);
@@ -155,9 +157,10 @@ void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&& block,
   detail::submit_at(detail::decode_time(when), state,
                     detail::block_at<void()>(std::forward<F>(block), at), barrier, at);
 }
-template <detail::keepable_as<void> F>
-void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, detail::given_t<F>&& block) {
-  dispatch_after(when, queue, std::forward<F>(block), {});
+template <detail::keepable_as<void>... F>
+  requires(sizeof...(F) == 1)
+void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, F&&... block) {
+  dispatch_after(when, queue, std::forward<F>(block)..., {});
 }
 inline void dispatch_after(dispatch_time_t when, dispatch_queue_t queue, dispatch_block_t block) {
   dispatch_after<decltype(block)&>(when, queue, block);

@@ -165,21 +165,25 @@ class channel {
   bool operator==(const channel& other) const noexcept = default;
 
   // What a template argument selects, as in `&channel::barrier<F>`.
-  template <detail::task_body F>
-  void barrier(const dispatch::queue& target, detail::given_t<F>&& f) const {
-    barrier(target, std::forward<F>(f), detail::site{});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void barrier(const dispatch::queue& target, F&&... f) const {
+    barrier(target, std::forward<F>(f)..., detail::site{});
   }
-  template <detail::task_body F>
-  void barrier(detail::given_t<F>&& f) const {
-    barrier(std::forward<F>(f), detail::site{});
+  template <detail::task_body... F>
+    requires(sizeof...(F) == 1)
+  void barrier(F&&... f) const {
+    barrier(std::forward<F>(f)..., detail::site{});
   }
-  template <detail::cleanup_body F>
-  void on_cleanup(const dispatch::queue& target, detail::given_t<F>&& f) const {
-    on_cleanup(target, std::forward<F>(f), detail::site{});
+  template <detail::cleanup_body... F>
+    requires(sizeof...(F) == 1)
+  void on_cleanup(const dispatch::queue& target, F&&... f) const {
+    on_cleanup(target, std::forward<F>(f)..., detail::site{});
   }
-  template <detail::cleanup_body F>
-  void on_cleanup(detail::given_t<F>&& f) const {
-    on_cleanup(std::forward<F>(f), detail::site{});
+  template <detail::cleanup_body... F>
+    requires(sizeof...(F) == 1)
+  void on_cleanup(F&&... f) const {
+    on_cleanup(std::forward<F>(f)..., detail::site{});
   }
 
  private:
