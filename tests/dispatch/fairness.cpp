@@ -303,7 +303,8 @@ TEST_CASE("loops that each submit a side task and then their next step bury noth
     lane.push(next);
   }
   CHECK(side.made.size() - side_tasks_run < 2 * loops);
-  CHECK(std::all_of(steps.begin(), steps.end(), [](const step& each) { return each.runs >= 8; }));
+  // In strict order each would have run 10 times. One loop gets 1,024 further steps in each pass.
+  CHECK(std::all_of(steps.begin(), steps.end(), [](const step& each) { return each.runs >= 7; }));
 }
 
 TEST_CASE("the reserve is for the few tasks that a sleeper has left or claimed") {

@@ -50,7 +50,7 @@ class task_lane {
     collect();
     if (ready_.empty()) return nullptr;
     if (due_in_order_ == 0 && settled_length_ > long_lane && length_ > settled_length_) {
-      if (task* newest = ready_.back(); ++descent_ <= settled_length_ / 16) {
+      if (task* newest = ready_.back(); ++descent_ <= long_lane) {
         ready_.remove(newest);
         return removed(newest);
       }
