@@ -166,6 +166,9 @@ BLOCKARC_COLD inline int start_detached(void* (*entry)(void*), void* argument) n
 inline void settle_in(thread_role /*role*/) noexcept {}
 
 BLOCKARC_COLD inline int start_detached(void* (*entry)(void*), void* argument) noexcept {
+  // With MinGW, the first thread_local that has a destructor calls atexit(). On the new thread that
+  // would wait for ever, if this one is in a static destructor and waits for it.
+  static thread_local const scope_exit first{[] {}};
 #if BLOCKARC_DETAIL_EXCEPTIONS
   try {
     std::thread(entry, argument).detach();
