@@ -84,6 +84,8 @@ inline void c_names(dispatch_queue_t queue) {
 
 }  // namespace lookup_test
 
-// Nor may the headers take these from a program, by way of <sys/resource.h> or <sys/prctl.h>.
-enum { PRIO_MIN, PRIO_MAX, PR_SET_NAME };
+// Nor may the headers take these from a program, by way of <sys/resource.h>, <sys/prctl.h> or
+// <link.h>.
+enum { PRIO_MIN, PRIO_MAX, PR_SET_NAME, EV_NONE };
 struct rlimit {};
+struct link_map {};

@@ -55,19 +55,19 @@ class function_storage {
   }
 
   void list_managers(std::FILE* file, std::uintptr_t load_address) {
-    const auto header = read<ElfW(Ehdr)>(file, 0, 1).front();
-    const auto sections = read<ElfW(Shdr)>(file, header.e_shoff, header.e_shnum);
+    const auto header = read<elf_file>(file, 0, 1).front();
+    const auto sections = read<elf_section>(file, header.sections_at, header.section_count);
     for (const auto& table : sections) {
-      if (table.sh_type != SHT_SYMTAB) continue;
-      const auto& strings = sections[table.sh_link];
-      const auto names = read<char>(file, strings.sh_offset, strings.sh_size);
+      if (table.type != elf_section::symbol_table) continue;
+      const auto& strings = sections[table.link];
+      const auto names = read<char>(file, strings.offset, strings.size);
       for (const auto& symbol :
-           read<ElfW(Sym)>(file, table.sh_offset, table.sh_size / sizeof(ElfW(Sym)))) {
+           read<elf_symbol>(file, table.offset, table.size / sizeof(elf_symbol))) {
         // The ending leaves out the pieces that an optimiser splits off, which cannot be called.
-        const std::string_view name = &names[symbol.st_name];
-        if (symbol.st_value != 0 && name.starts_with("_ZNSt17_Function_handler") &&
+        const std::string_view name = &names[symbol.name];
+        if (symbol.value != 0 && name.starts_with("_ZNSt17_Function_handler") &&
             name.ends_with("St18_Manager_operation")) {
-          managers_.push_back(load_address + symbol.st_value);
+          managers_.push_back(load_address + symbol.value);
         }
       }
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <blockarc/detail/address_table.hpp>
+#include <blockarc/detail/elf.hpp>
 #include <blockarc/detail/stack_room.hpp>
 
 #include <algorithm>
@@ -10,10 +11,6 @@
 #include <cstdint>
 #include <span>
 #include <vector>
-
-#if defined(__linux__)
-#include <link.h>
-#endif
 
 #if defined(__SANITIZE_ADDRESS__)
 #define BLOCKARC_DETAIL_FAKE_STACKS
@@ -133,13 +130,13 @@ class memory_map {
     // Nothing may throw under the loader's lock.
     images_.reserve(most_segments);
     variables_.reserve(most_segments);
-    ::dl_iterate_phdr(
-        [](dl_phdr_info* loaded, std::size_t /*size*/, void* erased) {
+    for_each_module(
+        [](elf_module* loaded, std::size_t /*size*/, void* erased) {
           auto& map = *static_cast<memory_map*>(erased);
           const bool is_executable = map.images_.empty();
           map.add_segments(*loaded);
           if (is_executable) {
-            map.load_address_ = loaded->dlpi_addr;
+            map.load_address_ = loaded->base;
             map.in_executable_ = map.variables_.size();
           }
           return 0;
@@ -149,15 +146,15 @@ class memory_map {
   }
 
 #if defined(__linux__)
-  void add_segments(const dl_phdr_info& loaded) noexcept {
-    for (unsigned index = 0; index < loaded.dlpi_phnum; ++index) {
+  void add_segments(const elf_module& loaded) noexcept {
+    for (const elf_segment& segment : std::span{loaded.segments, loaded.segment_count}) {
       if (images_.size() + variables_.size() + 2 > most_segments) return;
-      const auto& segment = loaded.dlpi_phdr[index];
-      if (segment.p_type == PT_LOAD && (segment.p_flags & PF_R) != 0) {
-        images_.push_back({loaded.dlpi_addr + segment.p_vaddr, segment.p_memsz});
-        if ((segment.p_flags & PF_W) != 0) variables_.push_back(images_.back());
-      } else if (segment.p_type == PT_TLS && loaded.dlpi_tls_data != nullptr) {
-        variables_.push_back({address_of(loaded.dlpi_tls_data), segment.p_memsz});
+      if (segment.type == elf_segment::loaded && (segment.flags & elf_segment::readable) != 0) {
+        images_.push_back({loaded.base + segment.address, segment.size});
+        if ((segment.flags & elf_segment::writable) != 0) variables_.push_back(images_.back());
+      } else if (segment.type == elf_segment::thread_local_image &&
+                 loaded.thread_locals != nullptr) {
+        variables_.push_back({address_of(loaded.thread_locals), segment.size});
       }
     }
   }
