@@ -7,6 +7,7 @@
 
 #ifdef __cpp_lib_jthread
 
+#include <atomic>
 #include <coroutine>
 #include <optional>
 #include <stop_token>
@@ -15,6 +16,15 @@
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
+
+struct timed_rendezvous;
+
+struct cut_short {
+  void operator()() const noexcept;
+
+  timed_rendezvous* delay;
+  timer_service* timers;
+};
 
 struct timed_rendezvous : timer_entry {
   timed_rendezvous() noexcept : timer_entry(on_due) {}
@@ -25,16 +35,19 @@ struct timed_rendezvous : timer_entry {
   }
 
   rendezvous meeting;
+  std::atomic<bool> has_callback{false};  // Publishes it.
+  // Last, because its destructor waits for a call that another thread is making.
+  std::optional<std::stop_callback<cut_short>> on_stop;
 };
 
-struct cut_short {
-  void operator()() const noexcept {
-    if (timers->disarm(*entry)) entry->fire(entry);
-  }
-
-  timer_entry* entry;
-  timer_service* timers;
-};
+// The callback destroys itself, so that the coroutine need not wait for it to return. Outside
+// Linux, GCC 12's library can miss the end of that wait.
+inline void cut_short::operator()() const noexcept {
+  timed_rendezvous& stopped = *delay;
+  if (!timers->disarm(stopped)) return;
+  if (stopped.has_callback.load(std::memory_order_acquire)) stopped.on_stop.reset();
+  stopped.fire(&stopped);
+}
 
 namespace exposed {
 
@@ -57,7 +70,8 @@ class stoppable_awaiter : public std::suspend_always {
     timers.ensure_thread();
     timer_.meeting.expect(2, waiter, at, &queue);
     timers.arm(timer_, until.at);
-    on_stop_.emplace(token_, cut_short{&timer_, &timers});
+    timer_.on_stop.emplace(token_, cut_short{&timer_, &timers});
+    timer_.has_callback.store(true, std::memory_order_release);
     timer_.meeting.arrive_and_post();
   }
 
@@ -68,8 +82,6 @@ class stoppable_awaiter : public std::suspend_always {
   deadline when_;
   std::stop_token token_;
   timed_rendezvous timer_;
-  // Last, because its destructor waits for a call that another thread is making.
-  std::optional<std::stop_callback<cut_short>> on_stop_;
 };
 
 /// Unlike its awaiter, it can be copied.
