@@ -89,6 +89,40 @@ TEST_SUITE("corpus" * doctest::skip(probes::one_stack)) {
     });
   }
 
+  TEST_CASE("an object is published before it is filled in") {
+    check_pair([](scheduler& clock, bool fixed) {
+      arc::atomic_strong<int> port;
+      bool complete = true;
+      in_background([&] {
+        const auto fresh = arc::make<int>(fixed ? 80 : 0);
+        port = fresh;
+        *fresh = 80;
+      });
+      in_background([&] {
+        if (const auto seen = port.load()) complete = *seen == 80;
+      });
+      clock.run_until_idle();
+      return complete;
+    });
+  }
+
+  TEST_CASE("a background task becomes the last owner of a view") {
+    check_pair([](scheduler& clock, bool fixed) {
+      struct Window : arc::object {
+        explicit Window(bool& verdict) : died_on_main(verdict) {}
+        ~Window() override { died_on_main = queue::main().is_current(); }
+        bool& died_on_main;
+      };
+      bool died_on_main = false;
+      auto window = arc::make<Window>(died_on_main);
+      if (fixed) dispatch::destroy_on(window, queue::main());
+      in_background([seen = arc::weak(window)] { static_cast<void>(seen.lock()); });
+      queue::main().async([&] { window = nullptr; });
+      clock.run_until_idle();
+      return died_on_main;
+    });
+  }
+
   TEST_CASE("a delegate dies between two weak loads") {
     check_pair([](scheduler& clock, bool fixed) {
       auto owner = arc::make<View>();

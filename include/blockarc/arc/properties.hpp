@@ -42,7 +42,8 @@ class atomic_strong {
 
   /// An owner of the current value. Converting to strong<T> also gives one.
   [[nodiscard]] strong<T> load() const noexcept {
-    detail::allow_switch("before an atomic_strong load");
+    const detail::switch_around access{"before an atomic_strong load",
+                                       "after an atomic_strong load"};
     const detail::spin_guard guard{lock_};
     return value_;
   }
@@ -50,7 +51,8 @@ class atomic_strong {
   void store(strong<T> value) noexcept { exchange(std::move(value)); }
 
   strong<T> exchange(strong<T> value) noexcept {
-    detail::allow_switch("before an atomic_strong store");
+    const detail::switch_around access{"before an atomic_strong store",
+                                       "after an atomic_strong store"};
     const detail::spin_guard guard{lock_};
     value_.swap(value);
     return value;
@@ -58,7 +60,8 @@ class atomic_strong {
 
   /// Stores `desired` if the variable holds `expected`; otherwise loads it into `expected`.
   bool compare_exchange_strong(strong<T>& expected, strong<T> desired) noexcept {
-    detail::allow_switch("before an atomic_strong compare_exchange");
+    const detail::switch_around access{"before an atomic_strong compare_exchange",
+                                       "after an atomic_strong compare_exchange"};
     strong<T> found;
     {
       const detail::spin_guard guard{lock_};

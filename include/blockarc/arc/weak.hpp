@@ -86,10 +86,8 @@ class weak {
 
   /// Whether the variable is null. Unlike lock(), it neither retains nor asks the object.
   [[nodiscard]] bool expired() const noexcept {
-    detail::allow_switch("before a weak load");
-    const bool null = slot_.load(std::memory_order_acquire) == nullptr;
-    detail::allow_switch("after a weak load");  // The answer may be stale by the time it is used.
-    return null;
+    const detail::switch_around access{"before a weak load", "after a weak load"};
+    return slot_.load(std::memory_order_acquire) == nullptr;
   }
   explicit operator bool() const noexcept { return !expired(); }
 
@@ -120,7 +118,7 @@ class weak {
   }
 
   [[nodiscard]] strong<T> retain() const noexcept {
-    detail::allow_switch("before a weak load");
+    const detail::switch_around access{"before a weak load", "after a weak load"};
     T* result = nullptr;
     detail::load_weak(slot_, [&]([[maybe_unused]] detail::stripe& home, object* target) {
       if constexpr (detail::at_fixed_offset<T>) {

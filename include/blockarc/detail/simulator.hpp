@@ -117,6 +117,21 @@ inline void allow_switch(const char* where) noexcept {
   }
 }
 
+/// Such a point at each end of a scope. What an access has read may be stale by the time it is
+/// used, and what it has stored may be used at once.
+class switch_around {
+ public:
+  switch_around(const char* before, const char* after) noexcept : after_(after) {
+    allow_switch(before);
+  }
+  switch_around(const switch_around&) = delete;
+  switch_around& operator=(const switch_around&) = delete;
+  ~switch_around() { allow_switch(after_); }
+
+ private:
+  const char* after_;
+};
+
 /// For code that passes allow_switch() with an internal lock held, as by loading a weak variable.
 class no_switching {
  public:
