@@ -36,15 +36,6 @@ TEST_CASE("ending a synchronized scope on another thread aborts") {
   });
 }
 
-TEST_CASE("a count that would wrap aborts") {
-  CHECK_ABORTS_WITH("retain count overflow", {
-    const auto p = arc::make<plain>();
-    // Getting here by retaining would take years.
-    arc::detail::header_of(p.get()) |= std::uint64_t{1} << 63U;
-    arc::retain(p);
-  });
-}
-
 TEST_CASE("releasing more than was retained aborts") {
   CHECK_ABORTS_WITH("blockarc: over-release", {
     plain local;

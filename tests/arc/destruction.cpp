@@ -277,6 +277,34 @@ TEST_CASE("an owner's memory is freed only after the queued destructors of what 
   CHECK(deaths == 20'001);
 }
 
+TEST_CASE("a buried object says where its allocation begins, and can still be counted") {
+  namespace header = arc::detail::header;
+  for (const std::uint64_t offset : {0U, 8U, (1U << 21U) - 8, 1U << 21U, 0x7FFFFFF8U}) {
+    const std::uint64_t bits =
+        header::as_dying(~std::uint64_t{0}) + header::burial_bits(offset) + 1000 * header::one;
+    CHECK(header::burial_offset(bits) == offset);
+    CHECK(header::count(header::unburied(bits)) == 1001);
+  }
+}
+
+TEST_CASE("an object whose count overflows lives for ever") {
+  namespace header = arc::detail::header;
+  std::string log;
+  auto owner = arc::make<named>(log, 'x');
+  const arc::weak<named> observer = owner;
+  // Getting here by retaining would take minutes.
+  header::word& word = arc::detail::header_of(owner.get());
+  word += (std::uint64_t{1} << 63U) - 2 * header::one;
+  const std::vector<arc::strong<named>> more(3, owner);
+  const std::uint64_t kept = word;
+  for (int i = 0; i < 10; ++i) arc::release(owner);
+  CHECK(word == kept);
+  CHECK(observer.lock() == owner);
+  CHECK(word == kept);
+  CHECK(log.empty());
+  word = kept % header::one + 4 * header::one;
+}
+
 TEST_CASE("what a queued destructor attaches to its dead owner is released with that owner") {
   static const arc::association_key<arc::id> key;
   struct tagger : arc::object {

@@ -134,6 +134,25 @@ TEST_CASE("weak variables can be destroyed while their object dies on another th
   CHECK(deaths == 3'000);
 }
 
+TEST_CASE("counts stay exact while the weak table renumbers their objects") {
+  std::vector<arc::strong<plain>> owners(400);
+  for (auto& owner : owners) owner = arc::make<plain>();
+  const arc::strong<plain> shared = owners.back();
+  std::atomic<bool> done{false};
+  together(2, [&](int role) {
+    while (role == 0 && !done) const arc::strong<plain> copy = shared;
+    for (int round = 0; role == 1 && round < 100; ++round) {
+      // Its entry is the last of its stripe, and is moved when most of the others have gone.
+      std::vector<arc::weak<plain>> all(owners.begin(), owners.end());
+      const arc::weak<plain> kept = shared;
+      all.clear();
+      CHECK(kept.lock() == shared);
+    }
+    if (role == 1) done = true;
+  });
+  CHECK(arc::retain_count(shared) == 2);
+}
+
 TEST_CASE("a loaded atomic_strong or associated value survives a concurrent replacement") {
   static const arc::association_key<arc::strong<counted>> key;
   std::atomic<int> deaths{0};

@@ -56,10 +56,9 @@ template <detail::pointer P>
   const auto count_of = [](const object* target) {
     BLOCKARC_DIAGNOSE(detail::check_alive(target, "use"));
     const std::uint64_t bits = detail::header_of(target).load(std::memory_order_relaxed);
-    // A buried object keeps something else in the upper half.
     const bool dying = (bits & detail::header::dying) != 0;
     return static_cast<std::size_t>(
-        detail::header::count(dying ? static_cast<std::uint32_t>(bits) : bits));
+        detail::header::count(dying ? detail::header::unburied(bits) : bits));
   };
   if constexpr (detail::direct_pointer<P>) {
     const object* target = detail::to_object_or_null(detail::peek(pointer));

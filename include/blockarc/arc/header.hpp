@@ -27,9 +27,9 @@
 // it. That release comes in two forms:
 //
 //   - Its first load shows a count of 1. It takes the lock and loads again (acquire). At 1 still,
-//     no weak load has got in, or it has released again, which that acquire pairs with: it marks
-//     the object and nulls the variables. Above 1, it is not the last after all, and decrements.
-//   - Its decrement reaches 0, with no lock. It then takes the lock to mark and null. A load that
+//     no weak load has got in, or it has released again, which that acquire pairs with: it nulls
+//     the variables and marks the object. Above 1, it is not the last after all, and decrements.
+//   - Its decrement reaches 0, with no lock. It then takes the lock to null and mark. A load that
 //     gets in between finds the 0, puts it back and gives null. It also nulls the variables, so
 //     that expired(), which only reads the variable, agrees with it from then on.
 //
@@ -59,10 +59,29 @@ inline constexpr std::uint64_t has_extras = 4;
 inline constexpr unsigned class_shift = 3;
 inline constexpr std::uint64_t class_mask = std::uint64_t{63} << class_shift;
 
-// Bits 9 to 62: the count. Bit 63 shows an overflow.
-inline constexpr std::uint64_t one = std::uint64_t{1} << 9;
+// Bits 9 to 26: the hint, which weak_table.hpp finds the object's entry by. It changes only under
+// the stripe lock.
+inline constexpr unsigned hint_shift = 9;
+inline constexpr std::uint64_t hint_count = std::uint64_t{1} << 18;
+
+// Bits 27 to 62: the count. One that overflows into bit 63 is kept there, and the object for ever.
+inline constexpr std::uint64_t one = hint_count << hint_shift;
+inline constexpr std::uint64_t saturated = std::uint64_t{3} << 62;
+
+// While DEAD, the hint and the bits from here up may say how far into its allocation the object
+// lies, in units of 8 bytes.
+inline constexpr unsigned burial_shift = 52;
 
 constexpr std::uint64_t count(std::uint64_t bits) noexcept { return bits / one; }
+
+/// Whether the count is below `owners`, or has overflowed.
+constexpr bool is_below(std::uint64_t bits, std::uint64_t owners) noexcept {
+  return static_cast<std::int64_t>(bits) < static_cast<std::int64_t>(owners * one);
+}
+
+constexpr std::uint32_t hint_of(std::uint64_t bits) noexcept {
+  return static_cast<std::uint32_t>((bits >> hint_shift) % hint_count);
+}
 
 constexpr size_class class_of(std::uint64_t bits) noexcept {
   return static_cast<size_class>((bits & class_mask) >> class_shift);
@@ -70,6 +89,19 @@ constexpr size_class class_of(std::uint64_t bits) noexcept {
 
 constexpr std::uint64_t as_dying(std::uint64_t bits) noexcept {
   return (bits & (class_mask | has_extras)) | dying | one;
+}
+
+constexpr std::uint64_t burial_bits(std::uint64_t offset) noexcept {
+  return offset / 8 % hint_count << hint_shift | offset / 8 / hint_count << burial_shift;
+}
+
+constexpr std::uint64_t burial_offset(std::uint64_t bits) noexcept {
+  return 8 * (hint_of(bits) + (bits >> burial_shift) * hint_count);
+}
+
+/// The word of a DEAD object, with a count that can be read.
+constexpr std::uint64_t unburied(std::uint64_t bits) noexcept {
+  return bits % (std::uint64_t{1} << burial_shift);
 }
 
 /// Adds 1 to the count, and returns the word as it was.
@@ -87,11 +119,23 @@ BLOCKARC_ALWAYS_INLINE std::uint64_t decrement(word& target, std::uint64_t seen)
   return seen;
 }
 
-inline void set_flag(word& target, std::uint64_t flag) noexcept {
-  const std::uint64_t bits = target.load(std::memory_order_relaxed);
-  if ((bits & flag) != 0) return;
-  if (is_single_threaded()) return target.store(bits | flag, std::memory_order_relaxed);
-  target.fetch_or(flag, std::memory_order_relaxed);
+/// Puts a count that has overflowed back in the middle of that range, far from either end.
+BLOCKARC_COLD inline void saturate(word& target) noexcept {
+  std::uint64_t bits = target.load(std::memory_order_relaxed);
+  while (!target.compare_exchange_weak(bits, saturated | bits % one, std::memory_order_relaxed)) {
+  }
+}
+
+/// Sets has_weak too.
+inline void set_hint(word& target, std::uint64_t entry) noexcept {
+  constexpr std::uint64_t field = (hint_count - 1) << hint_shift | has_weak;
+  const std::uint64_t wanted = entry % hint_count << hint_shift | has_weak;
+  std::uint64_t bits = target.load(std::memory_order_relaxed);
+  if ((bits & field) == wanted) return;
+  if (is_single_threaded())
+    return target.store((bits & ~field) | wanted, std::memory_order_relaxed);
+  while (!target.compare_exchange_weak(bits, (bits & ~field) | wanted, std::memory_order_relaxed)) {
+  }
 }
 
 }  // namespace detail::header

@@ -57,22 +57,19 @@ T* create(Fill&& fill) {
   return result;
 }
 
-[[noreturn]] BLOCKARC_COLD inline void bad_retain(std::uint64_t bits) noexcept {
-  fatal({header::count(bits) == 0 ? "retain of an object whose last reference has gone"
-                                  : "retain count overflow"});
+/// `bits` shows a count of 0, or one that has overflowed.
+BLOCKARC_COLD inline void check_retain(const object* target, std::uint64_t bits) noexcept {
+  if (header::count(bits) == 0) fatal({"retain of an object whose last reference has gone"});
+  header::saturate(header_of(target));
 }
 
 inline void retain_object(const object* target) noexcept {
   BLOCKARC_DIAGNOSE(check_alive(target, "retain"));
   const std::uint64_t before = header::increment(header_of(target));
-  if (static_cast<std::int64_t>(before) < static_cast<std::int64_t>(header::one)) [[unlikely]] {
-    bad_retain(before);
+  if (header::is_below(before, 1)) [[unlikely]] {
+    check_retain(target, before);
   }
 }
-
-// A buried object needs no memory of its own: the list runs through the dead vtable pointers, and
-// the upper half of the header says how far into its allocation the object lies.
-inline constexpr unsigned burial_shift = 32;
 
 /// DEAD -> freed.
 inline void free_dead(void* allocation, std::uint64_t bits) noexcept {
@@ -85,9 +82,11 @@ inline void free_dead(void* allocation, std::uint64_t bits) noexcept {
   deallocate(allocation, header::class_of(bits));
 }
 
+// A buried object needs no memory of its own: the list runs through the dead vtable pointers, and
+// the header says how far into its allocation the object lies.
 BLOCKARC_COLD inline void bury(thread_state& thread, object* dead, void* allocation) noexcept {
   const std::uint64_t offset = address_of(dead) - address_of(allocation);
-  header_of(dead).fetch_add(offset << burial_shift, std::memory_order_relaxed);
+  header_of(dead).fetch_add(header::burial_bits(offset), std::memory_order_relaxed);
   std::memcpy(static_cast<void*>(dead), &thread.buried, sizeof(void*));
   thread.buried = dead;
 }
@@ -110,8 +109,8 @@ inline bool free_buried(thread_state& thread) noexcept {
       return false;
     }
     std::memcpy(&thread.buried, static_cast<void*>(dead), sizeof(void*));
-    const auto offset = static_cast<std::uintptr_t>(bits >> burial_shift);
-    free_dead(pointer_at<void>(address_of(dead) - offset), static_cast<std::uint32_t>(bits));
+    const auto offset = static_cast<std::uintptr_t>(header::burial_offset(bits));
+    free_dead(pointer_at<void>(address_of(dead) - offset), header::unburied(bits));
   }
   return true;
 }
@@ -210,14 +209,16 @@ inline void check_last_release(const object* target, std::uint64_t bits) noexcep
   }
 }
 
-/// LIVE -> DYING, after a decrement that found `bits` and left the count at 0.
+/// LIVE -> DYING, after a decrement that found `bits` and left the count at 0; unless that had
+/// overflowed.
 BLOCKARC_NOINLINE inline void release_reached_zero(object* target, std::uint64_t bits) noexcept {
+  if (header::count(bits) > 1) return header::saturate(header_of(target));
   check_last_release(target, bits);
   if ((bits & header::has_weak) != 0) {
     stripe& home = weak_stripe_for(target);
     const shared_state_guard guard{home.lock};
+    zero_weak_variables(home, header_of(target));
     header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
-    zero_weak_variables(home, target);
   } else {
     header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
   }
@@ -227,7 +228,7 @@ BLOCKARC_NOINLINE inline void release_reached_zero(object* target, std::uint64_t
 /// `seen` is what the caller has just loaded.
 inline void release_shared(object* target, std::uint64_t seen) noexcept {
   const std::uint64_t before = header::decrement(header_of(target), seen);
-  if (before < 2 * header::one) [[unlikely]] {
+  if (header::is_below(before, 2)) [[unlikely]] {
     release_reached_zero(target, before);
   }
 }
@@ -240,8 +241,8 @@ BLOCKARC_NOINLINE inline void release_weakly_held(object* target) noexcept {
     bits = header_of(target).load(std::memory_order_acquire);
     // LIVE -> DYING, unless a weak load got in before the lock.
     if (header::count(bits) == 1) {
+      zero_weak_variables(home, header_of(target));
       header_of(target).store(header::as_dying(bits), std::memory_order_relaxed);
-      zero_weak_variables(home, target);
     }
   }
   header::count(bits) == 1 ? destroy(target) : release_shared(target, bits);

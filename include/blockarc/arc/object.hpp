@@ -76,7 +76,7 @@ class BLOCKARC_VISIBLE object {
       detail::stripe& stripe = detail::weak_stripe_for(this);
       const detail::spin_guard guard{stripe.lock};
       bits = header_.fetch_or(header::dying, std::memory_order_relaxed);
-      detail::zero_weak_variables(stripe, this);
+      detail::zero_weak_variables(stripe, header_);
     }
     if ((bits & header::has_extras) != 0) detail::discard_extras(this);
     // The acquire pairs with the releases of other threads, whose use of the object is then over.

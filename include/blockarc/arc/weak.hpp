@@ -124,7 +124,8 @@ class weak {
       if constexpr (detail::at_fixed_offset<T>) {
         result = detail::from_object<T>(target);
       } else {
-        const std::ptrdiff_t offset = detail::registered_offset(home, target, slot_);
+        const std::ptrdiff_t offset =
+            detail::registered_offset(home, detail::header_of(target), slot_);
         result = reinterpret_cast<T*>(reinterpret_cast<char*>(target) + offset);
       }
     });

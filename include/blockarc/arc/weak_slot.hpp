@@ -38,7 +38,7 @@ inline bool try_retain(const object* target) noexcept {
 }
 
 BLOCKARC_COLD inline void zero_for_last_release(stripe& home, const object* target) noexcept {
-  zero_weak_variables(home, target);
+  zero_weak_variables(home, header_of(target));
 }
 
 /// Retains the object in the slot, if there is one, and then calls `found(stripe, object)` with
@@ -58,10 +58,8 @@ BLOCKARC_ALWAYS_INLINE void load_weak(const weak_slot& slot, Found found) noexce
 /// object is dying.
 inline object* admit_weak(object* target, const char* hint) {
   BLOCKARC_DIAGNOSE(check_alive(target, "use"));
-  header::word& word = header_of(target);
-  if ((word.load(std::memory_order_relaxed) & header::dying) != 0) return nullptr;
+  if ((header_of(target).load(std::memory_order_relaxed) & header::dying) != 0) return nullptr;
   if (!target->allows_weak_reference()) refuse_weak(*target, hint);
-  header::set_flag(word, header::has_weak);
   return target;
 }
 
@@ -69,20 +67,20 @@ inline object* admit_weak(object* target, const char* hint) {
 inline void init_weak(weak_slot& slot, object* target, std::ptrdiff_t offset) {
   stripe& home = weak_stripe_for(target);
   const shared_state_guard guard{home.lock};
-  register_weak(home, target, slot, offset);
+  register_weak(home, header_of(target), slot, offset);
   slot.store(target, std::memory_order_relaxed);
 }
 
 inline void init_weak_copy(weak_slot& slot, const weak_slot& source) {
   with_weak_target(source, [&](stripe& home, object* target) {
-    register_copy(home, target, source, slot);
+    register_copy(home, header_of(target), source, slot);
     slot.store(target, std::memory_order_relaxed);
   });
 }
 
 inline void init_weak_move(weak_slot& slot, weak_slot& source) noexcept {
   with_weak_target(source, [&](stripe& home, object* target) {
-    reregister_weak(home, target, source, slot);
+    reregister_weak(home, header_of(target), source, slot);
     slot.store(target, std::memory_order_relaxed);
     source.store(nullptr, std::memory_order_release);
   });
@@ -90,7 +88,7 @@ inline void init_weak_move(weak_slot& slot, weak_slot& source) noexcept {
 
 inline void clear_weak(weak_slot& slot) noexcept {
   with_weak_target(slot, [&](stripe& home, object* target) {
-    unregister_weak(home, target, slot);
+    unregister_weak(home, header_of(target), slot);
     slot.store(nullptr, std::memory_order_release);
   });
 }
@@ -112,9 +110,9 @@ inline bool try_fill_weak(weak_slot& slot, object* target, std::ptrdiff_t offset
   stripe& home = weak_stripe_for(target);
   const shared_state_guard guard{home.lock};
   if (slot.load(std::memory_order_relaxed) != nullptr) return false;
-  register_weak(home, target, slot, offset);
+  register_weak(home, header_of(target), slot, offset);
   if (claim_slot(slot, target)) return true;
-  unregister_weak(home, target, slot);
+  unregister_weak(home, header_of(target), slot);
   return false;
 }
 
@@ -125,7 +123,7 @@ inline bool try_move_into_null(weak_slot& slot, weak_slot& source, object* incom
   if (source.load(std::memory_order_relaxed) != incoming || !claim_slot(slot, incoming)) {
     return false;
   }
-  reregister_weak(home, incoming, source, slot);
+  reregister_weak(home, header_of(incoming), source, slot);
   source.store(nullptr, std::memory_order_release);
   return true;
 }
@@ -140,8 +138,8 @@ BLOCKARC_NOINLINE inline bool try_move_over(weak_slot& slot, object* outgoing, w
         slot.load(std::memory_order_relaxed) != outgoing) {
       return false;
     }
-    unregister_weak(old_home, outgoing, slot);
-    reregister_weak(new_home, incoming, source, slot);
+    unregister_weak(old_home, header_of(outgoing), slot);
+    reregister_weak(new_home, header_of(incoming), source, slot);
     slot.store(incoming, std::memory_order_release);
     source.store(nullptr, std::memory_order_release);
     return true;

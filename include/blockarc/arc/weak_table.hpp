@@ -1,11 +1,12 @@
-// The half of the side table that maps an object to the addresses of its weak variables.
-// Everything here needs the lock of the object's weak stripe.
+// The half of the side table that leads from an object to the addresses of its weak variables.
+// Everything here needs the lock of the object's weak stripe, and knows the object by its header.
 //
-// An object's entries, under its address, take one of two forms:
+// An object that has weak variables has an entry in that stripe, and its header has the low bits of
+// the entry's number. So nothing is hashed or searched. The entry takes one of two forms:
 //
-//   few    Up to four, each with one or two variables that have the same offset.
-//   crowd  One alone, which leads to a table with an entry for each variable. So an operation takes
-//          constant time however many there are.
+//   few    It heads a list of up to four, each with one or two variables of the same offset.
+//   crowd  It stands alone, and leads to a table of the variables. So an operation takes constant
+//          time however many there are.
 //
 // The offset leads from the `object` to the type that the variable names. It is 0 unless that type
 // has `object` as a virtual base, where nothing else can recover it without RTTI.
@@ -14,12 +15,15 @@
 // stripe is kept beside the lock, and is filed in the table only when another one arrives.
 #pragma once
 
+#include <blockarc/arc/header.hpp>
+#include <blockarc/arc/weak_crowd.hpp>
 #include <blockarc/detail/atomic.hpp>
 #include <blockarc/detail/state.hpp>
 
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
@@ -28,133 +32,181 @@ namespace detail {
 /// The storage of a weak variable.
 using weak_slot = atomic<object*>;
 
-/// The objects in one page of memory share a stripe, and have consecutive places in its table.
-inline constexpr unsigned page_bits = 12;
-
+/// The objects in one page of memory share a stripe, so neighbours get neighbouring entries.
 inline stripe& weak_stripe_for(const object* target) noexcept {
-  return this_process().stripes[scatter(address_of(target) >> page_bits) >> (64 - stripe_bits)];
+  return this_process().stripes[scatter(address_of(target) >> 12) >> (64 - stripe_bits)];
 }
 
-struct crowd_entry {
-  std::uintptr_t key;  // The address of the variable.
-  std::ptrdiff_t offset;
-  std::uint32_t next;
-
-  /// The variables of 512 bytes of memory get consecutive places.
-  static std::uint32_t place(std::uintptr_t key) noexcept {
-    return static_cast<std::uint32_t>((key >> 3) + (scatter(key >> 9) >> 32));
-  }
-};
-
-using crowd = chained_table<crowd_entry>;
-
 struct weak_entry {
-  static constexpr std::size_t most_for_an_object = 4;
+  static constexpr std::size_t most_in_a_list = 4;
+  static constexpr std::uintptr_t follower_mark = 1;
   static constexpr std::uintptr_t crowd_mark = 1;
 
-  std::uintptr_t key;     // The address of the object.
+  std::uintptr_t key;     // The address of the header, with follower_mark unless it heads the list.
   std::uintptr_t first;   // That of a variable, or of the crowd.
   std::uintptr_t second;  // That of another variable, or 0, or crowd_mark.
   std::int32_t offset;
-  std::uint32_t next;
-
-  /// One place for each of the smallest allocations, from bits that did not choose the stripe.
-  static std::uint32_t place(std::uintptr_t key) noexcept {
-    return static_cast<std::uint32_t>((key >> 5) + (scatter(key >> page_bits) >> 24));
-  }
+  entry_number next;
 
   [[nodiscard]] bool is_crowd() const noexcept { return second == crowd_mark; }
-  [[nodiscard]] crowd& many() const noexcept { return *pointer_at<crowd>(first); }
+  [[nodiscard]] weak_crowd& crowd() const noexcept { return *pointer_at<weak_crowd>(first); }
+
+  [[nodiscard]] bool covers(std::uintptr_t variable) const noexcept {
+    return first == variable || second == variable || is_crowd();
+  }
 };
 
-inline void disperse(crowd& many) noexcept {
-  many.free();
-  delete &many;
+/// `no_entry` if the object has no variable that is filed. A header keeps its hint when the entry
+/// goes.
+BLOCKARC_ALWAYS_INLINE entry_number find_head(const stripe& home,
+                                              const header::word& target) noexcept {
+  for (std::uint64_t number = header::hint_of(target.load(std::memory_order_relaxed));
+       number < home.weak.end(); number += header::hint_count) {
+    const auto candidate = static_cast<entry_number>(number);
+    if (home.weak[candidate].key == address_of(&target)) return candidate;
+  }
+  return no_entry;
 }
 
-/// The entry of a variable that has been filed, or that of its crowd.
-BLOCKARC_ALWAYS_INLINE weak_entry& entry_of(stripe& home, const object* target,
+/// The same, for an object that has one.
+BLOCKARC_ALWAYS_INLINE entry_number head_of(const stripe& home,
+                                            const header::word& target) noexcept {
+  const entry_number hint = header::hint_of(target.load(std::memory_order_relaxed));
+  if (home.weak[hint].key == address_of(&target)) [[likely]] {
+    return hint;
+  }
+  return find_head(home, target);
+}
+
+/// The entry of a variable that is filed, or that of its crowd.
+BLOCKARC_ALWAYS_INLINE weak_entry& entry_of(const stripe& home, const header::word& target,
                                             const weak_slot& slot) noexcept {
-  return *home.weak.find(address_of(target), [&](const weak_entry& entry) {
-    return entry.first == address_of(&slot) || entry.second == address_of(&slot) ||
-           entry.is_crowd();
+  weak_entry* entry = &home.weak[head_of(home, target)];
+  while (!entry->covers(address_of(&slot))) [[unlikely]] {
+    entry = &home.weak[entry->next];
+  }
+  return *entry;
+}
+
+// An object that has an entry cannot die without the lock, so its header is there to be changed.
+BLOCKARC_COLD inline void pack(stripe& home) noexcept {
+  home.weak.pack([&](entry_number from, entry_number to) {
+    const std::uintptr_t key = home.weak[to].key;
+    header::word& target = *pointer_at<header::word>(key & ~weak_entry::follower_mark);
+    if (key == address_of(&target)) return header::set_hint(target, to);
+    weak_entry* before = &home.weak[head_of(home, target)];
+    while (before->next != from) before = &home.weak[before->next];
+    before->next = to;
   });
 }
 
-/// few -> crowd. Changes nothing if it throws.
-BLOCKARC_COLD inline void form_crowd(stripe& home, std::uintptr_t target, crowd_entry newcomer) {
-  crowd& many = *new crowd;
-  scope_exit undo{[&] { disperse(many); }};
-  static_assert(2 * weak_entry::most_for_an_object < crowd::segment_entries);
-  many.insert(newcomer);  // That makes room for the others too.
-  home.weak.insert({target, address_of(&many), weak_entry::crowd_mark, 0, 0});
+/// Any other entry may get a new number.
+BLOCKARC_ALWAYS_INLINE void remove_entry(stripe& home, entry_number number) noexcept {
+  home.weak.remove(number);
+  if (home.weak.is_sparse()) [[unlikely]] {
+    pack(home);
+  }
+}
+
+/// Calls `visit` with each variable of a list, and removes the entries that follow its head.
+template <class Visit>
+BLOCKARC_ALWAYS_INLINE void take_list(stripe& home, const weak_entry& head, Visit visit) noexcept {
+  const auto visit_both = [&](const weak_entry& each) {
+    visit(each.first, each.offset);
+    if (each.second != 0) visit(each.second, each.offset);
+    return each.next;
+  };
+  for (entry_number number = visit_both(head); number != no_entry;) {
+    home.weak.remove(std::exchange(number, visit_both(home.weak[number])));
+  }
+}
+
+/// Changes nothing if it throws.
+BLOCKARC_COLD inline weak_crowd& form_crowd(std::uintptr_t variable, std::ptrdiff_t offset) {
+  auto* crowd = new weak_crowd;
+  scope_exit undo{[&] { delete crowd; }};
+  crowd->add(variable, offset);
   undo.dismiss();
-  home.weak.erase_if(target, [&](const weak_entry& entry) {
-    if (entry.is_crowd()) return false;
-    many.insert({entry.first, entry.offset, 0});
-    if (entry.second != 0) many.insert({entry.second, entry.offset, 0});
-    return true;
-  });
+  return *crowd;
 }
 
-BLOCKARC_NOINLINE inline void join_crowd(crowd& many, crowd_entry newcomer) {
-  many.insert(newcomer);
+/// Changes nothing if it throws.
+BLOCKARC_NOINLINE inline void join_list(stripe& home, weak_entry& head, std::uintptr_t variable,
+                                        std::ptrdiff_t offset) {
+  if (head.is_crowd()) return head.crowd().add(variable, offset);
+  std::size_t length = 1;
+  for (weak_entry* each = &head;; each = &home.weak[each->next], ++length) {
+    if (each->second == 0 && each->offset == offset) {
+      each->second = variable;
+      return;
+    }
+    if (each->next == no_entry) break;
+  }
+  if (const auto narrow = static_cast<std::int32_t>(offset);
+      narrow == offset && length < weak_entry::most_in_a_list) {
+    head.next =
+        home.weak.add({head.key | weak_entry::follower_mark, variable, 0, narrow, head.next});
+    return;
+  }
+  // few -> crowd
+  static_assert(2 * weak_entry::most_in_a_list < weak_crowd::least_room);
+  weak_crowd& crowd = form_crowd(variable, offset);
+  take_list(home, head, [&](std::uintptr_t each, std::ptrdiff_t its) { crowd.add(each, its); });
+  head = {head.key, address_of(&crowd), weak_entry::crowd_mark, 0, no_entry};
 }
 
-/// True if that was the last of the crowd, which is then gone.
-BLOCKARC_NOINLINE inline bool leave_crowd(crowd& many, const weak_slot& slot) noexcept {
-  many.erase(address_of(&slot));
-  if (many.size() != 0) return false;
-  disperse(many);
-  return true;
-}
-
-BLOCKARC_NOINLINE inline void move_in_crowd(crowd& many, const weak_slot& from,
-                                            const weak_slot& to) noexcept {
-  const std::ptrdiff_t offset = many.find(address_of(&from))->offset;
-  many.erase(address_of(&from));
-  many.insert({address_of(&to), offset, 0});
+/// For an offset that is too large for an entry.
+BLOCKARC_COLD inline entry_number begin_as_crowd(stripe& home, std::uintptr_t key,
+                                                 std::uintptr_t variable, std::ptrdiff_t offset) {
+  weak_crowd& crowd = form_crowd(variable, offset);
+  scope_exit undo{[&] { delete &crowd; }};
+  const entry_number head =
+      home.weak.add({key, address_of(&crowd), weak_entry::crowd_mark, 0, no_entry});
+  undo.dismiss();
+  return head;
 }
 
 /// Changes nothing if it throws.
 BLOCKARC_NOINLINE inline void file_newest(stripe& home) {
-  const std::uintptr_t target = address_of(home.newest_target);
-  const std::uintptr_t variable = home.newest.key;
-  const std::ptrdiff_t offset = home.newest.offset;
-  std::size_t entries = 0;
-  weak_entry* room = home.weak.find(target, [&](const weak_entry& entry) {
-    ++entries;
-    return (entry.second == 0 && entry.offset == offset) || entry.is_crowd();
-  });
+  const auto [key, variable, offset] = home.newest;
+  header::word& target = *pointer_at<header::word>(key);
   const auto narrow = static_cast<std::int32_t>(offset);
-  if (room != nullptr) {
-    if (room->is_crowd()) return join_crowd(room->many(), {variable, offset, 0});
-    room->second = variable;
-  } else if (entries < weak_entry::most_for_an_object && narrow == offset) {
-    home.weak.insert({target, variable, 0, narrow, 0});
+  if (const entry_number number = find_head(home, target); number == no_entry) {
+    header::set_hint(target, narrow == offset ? home.weak.add({key, variable, 0, narrow, no_entry})
+                                              : begin_as_crowd(home, key, variable, offset));
+  } else if (weak_entry& head = home.weak[number]; head.second == 0 && head.offset == offset) {
+    head.second = variable;
   } else {
-    form_crowd(home, target, {variable, offset, 0});
+    join_list(home, head, variable, offset);
   }
 }
 
 inline bool is_newest(const stripe& home, const weak_slot& slot) noexcept {
-  return home.newest.key == address_of(&slot);
+  return home.newest.address == address_of(&slot);
 }
 
 /// Changes nothing if it throws.
-inline void register_weak(stripe& home, const object* target, const weak_slot& slot,
+inline void register_weak(stripe& home, header::word& target, const weak_slot& slot,
                           std::ptrdiff_t offset) {
-  if (home.newest.key != 0) file_newest(home);
-  home.newest_target = target;
-  home.newest = {address_of(&slot), offset};
+  if (home.newest.address != 0) file_newest(home);
+  home.newest = {address_of(&target), address_of(&slot), offset};
+  // The number that it is likely to be filed under, so that one atomic sets both hint and flag.
+  if ((target.load(std::memory_order_relaxed) & header::has_weak) == 0) {
+    header::set_hint(target, home.weak.next_number());
+  }
 }
 
 inline std::ptrdiff_t offset_in(const weak_entry& entry, const weak_slot& slot) noexcept {
-  return entry.is_crowd() ? entry.many().find(address_of(&slot))->offset : entry.offset;
+  return entry.is_crowd() ? entry.crowd().offset_of(address_of(&slot)) : entry.offset;
+}
+
+inline std::ptrdiff_t registered_offset(const stripe& home, const header::word& target,
+                                        const weak_slot& slot) noexcept {
+  return is_newest(home, slot) ? home.newest.offset : offset_in(entry_of(home, target, slot), slot);
 }
 
 /// Registers `copy` as `original` is. Changes nothing if it throws.
-inline void register_copy(stripe& home, const object* target, const weak_slot& original,
+inline void register_copy(stripe& home, header::word& target, const weak_slot& original,
                           const weak_slot& copy) {
   if (is_newest(home, original)) return register_weak(home, target, copy, home.newest.offset);
   weak_entry& entry = entry_of(home, target, original);
@@ -162,38 +214,58 @@ inline void register_copy(stripe& home, const object* target, const weak_slot& o
   entry.second = address_of(&copy);
 }
 
-BLOCKARC_NOINLINE inline void unregister_filed(stripe& home, const object* target,
-                                               const weak_slot& slot) noexcept {
-  weak_entry& entry = entry_of(home, target, slot);
-  if (entry.is_crowd() ? leave_crowd(entry.many(), slot) : entry.second == 0) {
-    return home.weak.erase_if(address_of(target),
-                              [&](const weak_entry& each) { return &each == &entry; });
-  }
-  if (entry.is_crowd()) return;
-  if (entry.first == address_of(&slot)) entry.first = entry.second;
+/// False if that is the entry's last variable. The entry is then to be removed.
+BLOCKARC_ALWAYS_INLINE bool drop_variable(weak_entry& entry, std::uintptr_t variable) noexcept {
+  if (entry.second == 0) return false;
+  if (entry.first == variable) entry.first = entry.second;
   entry.second = 0;
+  return true;
 }
 
-inline void unregister_weak(stripe& home, const object* target, const weak_slot& slot) noexcept {
+BLOCKARC_NOINLINE inline void leave_list(stripe& home, entry_number head,
+                                         std::uintptr_t variable) noexcept {
+  weak_entry* entry = &home.weak[head];
+  if (entry->is_crowd()) {
+    entry->crowd().remove(variable);
+    if (!entry->crowd().empty()) return;
+    delete &entry->crowd();
+    return remove_entry(home, head);
+  }
+  weak_entry* before = nullptr;
+  while (!entry->covers(variable)) before = std::exchange(entry, &home.weak[entry->next]);
+  if (drop_variable(*entry, variable)) return;
+  if (before != nullptr) return remove_entry(home, std::exchange(before->next, entry->next));
+  // The head keeps its number, and takes over the contents of the second.
+  const entry_number second = entry->next;
+  home.weak[second].key = entry->key;
+  *entry = home.weak[second];
+  remove_entry(home, second);
+}
+
+BLOCKARC_NOINLINE inline void unregister_filed(stripe& home, const header::word& target,
+                                               const weak_slot& slot) noexcept {
+  const entry_number number = head_of(home, target);
+  weak_entry& head = home.weak[number];
+  if (head.next != no_entry || head.is_crowd()) return leave_list(home, number, address_of(&slot));
+  if (!drop_variable(head, address_of(&slot))) remove_entry(home, number);
+}
+
+inline void unregister_weak(stripe& home, const header::word& target,
+                            const weak_slot& slot) noexcept {
   if (!is_newest(home, slot)) return unregister_filed(home, target, slot);
-  home.newest.key = 0;
+  home.newest.address = 0;
 }
 
 /// Hands the registration of `from` to `to`. Never allocates.
-inline void reregister_weak(stripe& home, const object* target, const weak_slot& from,
+inline void reregister_weak(stripe& home, const header::word& target, const weak_slot& from,
                             const weak_slot& to) noexcept {
   if (is_newest(home, from)) {
-    home.newest.key = address_of(&to);
+    home.newest.address = address_of(&to);
     return;
   }
   weak_entry& entry = entry_of(home, target, from);
-  if (entry.is_crowd()) return move_in_crowd(entry.many(), from, to);
+  if (entry.is_crowd()) return entry.crowd().move(address_of(&from), address_of(&to));
   (entry.first == address_of(&from) ? entry.first : entry.second) = address_of(&to);
-}
-
-inline std::ptrdiff_t registered_offset(stripe& home, const object* target,
-                                        const weak_slot& slot) noexcept {
-  return is_newest(home, slot) ? home.newest.offset : offset_in(entry_of(home, target, slot), slot);
 }
 
 // The release pairs with the acquire of a variable's owner, who takes no lock on reading null and
@@ -202,25 +274,24 @@ inline void zero(std::uintptr_t variable) noexcept {
   pointer_at<weak_slot>(variable)->store(nullptr, std::memory_order_release);
 }
 
-BLOCKARC_NOINLINE inline void zero_crowd(crowd& many) noexcept {
-  many.for_each([](const crowd_entry& entry) { zero(entry.key); });
-  disperse(many);
+BLOCKARC_NOINLINE inline void zero_crowd(weak_crowd& crowd) noexcept {
+  crowd.for_each(zero);
+  delete &crowd;
 }
 
-inline void zero_weak_variables(stripe& home, const object* target) noexcept {
-  if (home.newest_target == target && home.newest.key != 0) {
-    zero(home.newest.key);
-    home.newest.key = 0;
+inline void zero_weak_variables(stripe& home, const header::word& target) noexcept {
+  if (home.newest.target == address_of(&target) && home.newest.address != 0) {
+    zero(std::exchange(home.newest.address, 0));
   }
-  home.weak.erase_if(address_of(target), [](const weak_entry& entry) {
-    if (entry.is_crowd()) {
-      zero_crowd(entry.many());
-    } else {
-      zero(entry.first);
-      if (entry.second != 0) zero(entry.second);
-    }
-    return true;
-  });
+  const entry_number number = find_head(home, target);
+  if (number == no_entry) return;
+  weak_entry& head = home.weak[number];
+  if (head.is_crowd()) {
+    zero_crowd(head.crowd());
+  } else {
+    take_list(home, head, [](std::uintptr_t each, std::ptrdiff_t /*offset*/) { zero(each); });
+  }
+  remove_entry(home, number);
 }
 
 }  // namespace detail

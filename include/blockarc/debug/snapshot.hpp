@@ -324,7 +324,7 @@ class snapshot_taker final : debug::visitor {
     for (const stripe& home : this_process().stripes) {
       all.push_back({address_of(&home.weak), sizeof home.weak});
       home.weak.for_each([&](const weak_entry& each) {
-        if (each.is_crowd()) all.push_back({each.first, sizeof(crowd)});
+        if (each.is_crowd()) all.push_back({each.first, sizeof(weak_crowd)});
       });
     }
     return all;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include <blockarc/detail/address_table.hpp>
-#include <blockarc/detail/chained_table.hpp>
+#include <blockarc/detail/entry_store.hpp>
 #include <blockarc/detail/plain_vector.hpp>
 #include <blockarc/detail/spin_lock.hpp>
 
@@ -44,16 +44,16 @@ inline constexpr unsigned stripe_bits = 7;
 inline constexpr std::size_t stripe_count = std::size_t{1} << stripe_bits;
 
 struct weak_variable {
-  std::uintptr_t key;  // The address of the variable.
+  std::uintptr_t target;   // The address of its object's header.
+  std::uintptr_t address;  // 0 if there is none.
   std::ptrdiff_t offset;
 };
 
 /// One slice of the side table.
 struct alignas(cache_line) stripe {
-  spin_lock lock;  // Guards the four fields below.
-  const object* newest_target = nullptr;
+  spin_lock lock;  // Guards the three fields below.
   weak_variable newest{};
-  chained_table<weak_entry> weak;
+  entry_store<weak_entry> weak;
   address_table<extras_entry> extras{};
   spin_lock byref_lock;  // Guards the stack cells that hash here. Taken before any `lock`.
   atomic<std::uint32_t> wake_count{0};  // For detail/futex.hpp.
