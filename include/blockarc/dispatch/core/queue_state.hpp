@@ -68,8 +68,8 @@ struct sync_waiter : task {
 struct queue_turn : task {
   queue_turn(function body, queue_state* to) noexcept : task(body, task_kind::turn), target(to) {}
 
-  queue_state*
-      target;  // Pinned; null for a root queue. It does not change while the turn is POSTED.
+  // Pinned; null for a root queue. It does not change while the turn is POSTED.
+  queue_state* target;
 };
 
 class queue_state : private queue_turn {

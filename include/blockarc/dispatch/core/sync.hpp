@@ -120,8 +120,7 @@ class sync_call {
 
   // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
   // never ends while callers keep joining it. So a caller first spins, and gives a line a
-  // little time to dissolve. It does not yield, which on a busy processor takes far
-  // longer.
+  // little time to dissolve. It does not yield, which on a busy processor takes far longer.
   static bool barge(queue_state& queue, bool alone) noexcept {
     using entry = queue_state::entry;
     deadline give_up;

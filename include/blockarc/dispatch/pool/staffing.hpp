@@ -32,8 +32,8 @@ struct pool_snapshot {
   unsigned threads = 0;
   unsigned running = 0;  // These three count down to the priority that is held up.
   unsigned asleep = 0;
-  unsigned in_line =
-      0;  // Waiting for one mutex or queue, while none waits for another or for an event.
+  // Waiting for one mutex or queue, while none waits for another or for an event.
+  unsigned in_line = 0;
   unsigned extras = 0;
   bool backlog = false;          // Tasks are waiting.
   bool can_recruit = true;       // There is an idle worker, or a thread can be started.
