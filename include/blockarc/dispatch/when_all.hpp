@@ -70,8 +70,20 @@ tuple_slot_t<T> take_result(const dispatch::task<T>& ended) {
 
 /// `elements` shows the tasks to find_cycles(), which does not look into a vector.
 template <class T>
-dispatch::task<vector_result_t<T>> await_vector(std::vector<dispatch::task<T>> tasks,
-                                                [[maybe_unused]] frame_annex elements) {
+struct task_vector {
+  explicit task_vector(std::vector<dispatch::task<T>> all)
+      : tasks(std::move(all)), elements(tasks.data(), tasks.size() * sizeof(dispatch::task<T>)) {}
+
+  std::vector<dispatch::task<T>> tasks;
+  frame_annex elements;
+};
+
+template <class T>
+dispatch::task<vector_result_t<T>> await_vector(task_vector<T> given) {
+  // A variable goes when the body ends. A parameter would stay with the frame, and nested calls
+  // would then be freed by recursion.
+  const task_vector<T> owned = std::move(given);
+  const auto& tasks = owned.tasks;
   const auto for_each = [&](auto visit) {
     for (const auto& each : tasks) visit(task_access::frame_of(each));
   };
@@ -107,9 +119,7 @@ task<std::tuple<detail::tuple_slot_t<T>...>> when_all(task<T>... tasks) {
 /// std::reference_wrappers. For task<void> there is no result.
 template <class T>
 task<detail::vector_result_t<T>> when_all(std::vector<task<T>> tasks) {
-  const void* elements = tasks.data();
-  const std::size_t size = tasks.size() * sizeof(task<T>);
-  return detail::await_vector(std::move(tasks), {elements, size});
+  return detail::await_vector(detail::task_vector<T>(std::move(tasks)));
 }
 
 }  // namespace dispatch
