@@ -120,6 +120,20 @@ task<int> depth_through_all(int levels, stack_gauge& stack) {
   co_return below + after - before;
 }
 
+/// Each level is the result of when_all itself, with no coroutine of the program in between.
+task<> nested_vectors(int levels, stack_gauge& stack) {
+  int runs = 0;
+  task<> all = count(runs, nullptr);
+  for (int i = 0; i < levels; ++i) {
+    std::vector<task<>> both;
+    both.push_back(std::move(all));
+    both.push_back(count(runs, on_destruction([&stack] { stack.mark(); })));
+    all = dispatch::when_all(std::move(both));
+  }
+  co_await all;
+  CHECK(runs == levels + 1);
+}
+
 void answer_at_once(const arc::Block<void(int)>& done) { done(1); }
 
 dispatch::detached await_each_kind(int rounds, stack_gauge& stack, int& total) {
@@ -137,6 +151,7 @@ TEST_CASE("neither a loop of awaits nor a chain of them uses up the stack") {
   SUBCASE("a loop") { CHECK(sum_of_ones(1'000'000, stack).get() == 1'000'000); }
   SUBCASE("a chain") { CHECK(depth_of(20'000, stack).get() == 20'000); }
   SUBCASE("a chain through when_all") { CHECK(depth_through_all(5000, stack).get() == 5000); }
+  SUBCASE("nested vectors, which are freed too") { nested_vectors(2000, stack).get(); }
   SUBCASE("every kind of await") {
     int total = 0;
     await_each_kind(2000, stack, total);
@@ -190,6 +205,42 @@ TEST_CASE("get() is one of the library's waits, for which the pool adds a worker
 task<int> after_group(dispatch::group g, std::shared_ptr<void> /*held*/) {
   co_await g;
   co_return 1;
+}
+
+task<int> every_way_back(queue away) {
+  const dispatch::group empty;
+  co_await empty;
+  co_await away.after(1ms);
+#ifdef __cpp_lib_jthread
+  co_await queue::global().after(1ms, std::stop_token());
+#endif
+  const auto [a, b] = co_await dispatch::when_all(value_on(away, 1), value_on(queue::global(), 2));
+  co_return a + b + co_await value_on(away, 4);
+}
+
+TEST_CASE("a get() that no thread can serve resumes its own coroutines, and nothing else") {
+  with_pool({.width = 1, .max_threads = 1}, [] {
+    std::atomic<bool> stranger_ran{false};
+    const auto blocked = [&] {
+      queue::global().async([&] { stranger_ran = true; });
+      return every_way_back(queue::serial()).get() == 7 && !stranger_ran;
+    };
+    CHECK(queue::global().submit(blocked).get());
+    queue::global().submit(nothing).get();
+  });
+}
+
+TEST_CASE("a get() that fills a limited queue lends its place to its coroutine") {
+  const queue pair = queue::limited("pair", 2);
+  CHECK(pair.sync([&] {
+    const dispatch::semaphore entered;
+    const dispatch::semaphore finished;
+    pair.async([=] { entered.signal(), finished.wait(); });
+    entered.wait();
+    const int result = value_on(pair, 3).get();
+    finished.signal();
+    return result == 3;
+  }));
 }
 
 TEST_CASE("under a scheduler get() moves the clock, or finds that it never could finish") {

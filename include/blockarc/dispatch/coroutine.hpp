@@ -29,10 +29,22 @@ class resumption {
   resumable coroutine_;
 };
 
-template <class Promise>
-resumption resumption_of(std::coroutine_handle<Promise> coroutine) noexcept {
-  return resumption(resumable::of(coroutine));
+/// make_task() for a resumption.
+template <class Header>
+Header* make_resumption(resumable waiter, site at, const queue_state* queue = nullptr) {
+  auto* item = detail::make_task<Header>(resumption(waiter), at, queue);
+  item->group = family_of(waiter.promise);
+  return item;
 }
+
+struct delayed_task : addressed_task, timer_entry {
+  explicit delayed_task(task::function body) noexcept : addressed_task(body), timer_entry(on_due) {}
+
+  static void on_due(timer_entry* entry) noexcept {
+    auto* item = static_cast<delayed_task*>(entry);
+    dropping_tasks() ? item->run(item) : item->deliver();
+  }
+};
 
 // Each await_suspend works on a copy of its handle: the coroutine may resume, and destroy the
 // awaiter, before the submission has returned.
@@ -48,10 +60,17 @@ class queue_awaiter : public std::suspend_always {
   BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
                                        site at = site::current()) const {
     const dispatch::queue target = target_;
-    rendezvous::check_reachable(resumable::of(coroutine), handle_access::state(target));
-    if (!when_) return target.async(detail::resumption_of(coroutine), at);
-    const dispatch::work_item item{detail::resumption_of(coroutine), at};
-    handle_access::state(item).submit_at(handle_access::state(target), *when_, at);
+    queue_state& queue = handle_access::state(target);
+    const resumable waiter = resumable::of(coroutine);
+    rendezvous::check_reachable(waiter, queue);
+    prepare_to_accept(queue);
+    if (!when_) return queue.push(make_resumption<member_task>(waiter, at, &queue));
+    const deadline until = user_deadline(*when_);
+    timer_service& timers = this_runtime().timers(until.clock);
+    timers.ensure_thread();
+    auto* item = make_resumption<delayed_task>(waiter, at);
+    item->destination = queue_pin(queue);
+    timers.arm(*item, until.at);
   }
 
  private:
@@ -67,8 +86,13 @@ class group_awaiter : public std::suspend_always {
   BLOCKARC_NOINLINE void await_suspend(std::coroutine_handle<Promise> coroutine,
                                        site at = site::current()) const {
     const dispatch::group awaited = awaited_;
-    awaited.notify(handle_access::wrap<dispatch::queue>(or_global(queue_here())),
-                   detail::resumption_of(coroutine), at);
+    group_state& group = handle_access::state(awaited);
+    queue_state& home = or_global(queue_here());
+    group.check_usable();
+    prepare_to_accept(home);
+    auto* item = make_resumption<addressed_task>(resumable::of(coroutine), at);
+    item->destination = queue_pin(home);
+    group.notify(item);
   }
 
  private:

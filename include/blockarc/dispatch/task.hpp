@@ -69,8 +69,7 @@ class [[nodiscard]] task {
     detail::rendezvous meeting{&caller, at};
     const detail::frame_owner started = std::move(frame_);
     neutral.sync([&] { detail::trampoline::run(meeting.enlist(promise)); });
-    while (!detail::sleep_on(caller.wakeup)) {
-    }
+    caller.wait_for(promise);
     return started.take<T>();
   }
 

@@ -57,6 +57,12 @@ struct resumable {
   promise_base* promise = nullptr;  // Null if the type is not one of ours.
 };
 
+/// The member_task::group of the tasks that resume a coroutine, by which a get() knows its own. It
+/// is only ever compared.
+inline object* family_of(const promise_base* promise) noexcept {
+  return promise != nullptr ? pointer_at<object>(address_of(promise->root)) : nullptr;
+}
+
 /// Call inside a catch clause.
 inline void report_escape_from_coroutine() noexcept {
   const frame* current = current_frame();

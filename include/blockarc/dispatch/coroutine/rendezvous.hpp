@@ -11,7 +11,7 @@
 #pragma once
 
 #include <blockarc/detail/atomic.hpp>
-#include <blockarc/dispatch/core/waiting.hpp>
+#include <blockarc/dispatch/core/helping.hpp>
 #include <blockarc/dispatch/coroutine/promise.hpp>
 #include <blockarc/dispatch/queue.hpp>
 
@@ -42,6 +42,15 @@ struct blocked_caller {
     return held != nullptr && (held->exclusive || queue.width() == 1);
   }
 
+  /// Where no other thread could, it resumes `awaited` and the tasks under it meanwhile.
+  void wait_for(const promise_base& awaited) {
+    const auto test = [](const void* family, const task& item) noexcept {
+      return member_task::belongs_to(item, static_cast<const object*>(family));
+    };
+    while (!await_tasks(wakeup, {test, family_of(&awaited)})) {
+    }
+  }
+
   const frame* frames = this_thread().innermost_frame;
   bool blocks_main = !is_simulated() && on_main_thread();
   parker wakeup;
@@ -57,6 +66,7 @@ class rendezvous : addressed_task {
   void expect(std::size_t arrivals, resumable waiter, site at = {},
               queue_state* home = queue_here()) {
     destination = queue_pin(or_global(home));
+    group = family_of(waiter.promise);
     waiter_ = waiter;
     home_ = home;
     const rendezvous* outer = waiter.promise != nullptr ? waiter.promise->joined : nullptr;
