@@ -135,6 +135,22 @@ TEST_CASE("running out of descriptors is reported as that") {
 }
 #endif
 
+TEST_CASE("a signal that is ignored straight after its source is resumed still reaches that") {
+  OWNED(queue, dispatch_queue_create("signals", nullptr));
+  OWNED(done, dispatch_semaphore_create(0));
+  OWNED(source, dispatch_source_create(DISPATCH_SOURCE_TYPE_SIGNAL, SIGUSR2, 0, queue));
+  dispatch_source_set_event_handler(source, BLOCK { dispatch_source_cancel(source); });
+  dispatch_source_set_cancel_handler(source, BLOCK { dispatch_semaphore_signal(done); });
+  dispatch_sync(
+      queue, BLOCK {
+        dispatch_resume(source);
+        signal(SIGUSR2, SIG_IGN);
+      });
+  dispatch_source_set_registration_handler(source, BLOCK { kill(getpid(), SIGUSR2); });
+  await(done);
+  CHECK((signal(SIGUSR2, SIG_DFL) == SIG_IGN));
+}
+
 TEST_CASE("a vnode source reports the removal of its directory") {
   std::string path = "/tmp/blockarc-gcd-XXXXXX";
   const int directory = open(mkdtemp(path.data()), O_RDONLY);

@@ -27,6 +27,14 @@ class signal_state final : public watching_source {
     }
   }
 
+  /// Takes the signal back if the program has come to ignore it. For the queue of an active source.
+  void catch_if_ignored() noexcept {
+    loop.with_watches_of(descriptor, [&](watch* /*all*/) {
+      struct sigaction current{};
+      if (::sigaction(number_, nullptr, &current) == 0 && current.sa_handler == SIG_IGN) install();
+    });
+  }
+
  protected:
   // The event thread takes the signal only while the handler is the library's.
   void start() override {
@@ -46,16 +54,7 @@ class signal_state final : public watching_source {
     caught_signal& caught = shared();
     // A release, which the handler's increment pairs with to see the open bell.
     reported_ = caught.deliveries.fetch_add(0, std::memory_order_acq_rel);
-    if (!caught.is_installed(number_)) {
-      // Saved, then replaced: a fork at any point in between restores the right thing.
-      ::sigaction(number_, nullptr, &caught.earlier);
-      caught.handler = on_signal;
-      struct sigaction counting{};
-      counting.sa_handler = on_signal;
-      counting.sa_flags = SA_RESTART | SA_ONSTACK;
-      sigemptyset(&counting.sa_mask);
-      if (::sigaction(number_, &counting, nullptr) != 0) return errno;
-    }
+    if (!caught.is_installed(number_) && !install()) return errno;
     ++caught.sources;
     return 0;
   }
@@ -76,6 +75,19 @@ class signal_state final : public watching_source {
 
  private:
   static_assert(std::atomic<std::size_t>::is_always_lock_free);
+
+  /// Needs the loop's lock. If it fails, `errno` says why.
+  bool install() noexcept {
+    caught_signal& caught = shared();
+    // Saved, then replaced: a fork at any point in between restores the right thing.
+    ::sigaction(number_, nullptr, &caught.earlier);
+    caught.handler = on_signal;
+    struct sigaction counting{};
+    counting.sa_handler = on_signal;
+    counting.sa_flags = SA_RESTART | SA_ONSTACK;
+    sigemptyset(&counting.sa_mask);
+    return ::sigaction(number_, &counting, nullptr) == 0;
+  }
 
   static void on_signal(int number) noexcept {
     const int interrupted_errno = errno;

@@ -64,6 +64,10 @@ inline strong<source_state> system_state_for(source_plan& plan, queue_state& gat
     struct sigaction current{};
     const bool catchable =
         number != SIGKILL && number != SIGSTOP && ::sigaction(number, nullptr, &current) == 0;
+    // libdispatch registers in the background, so programs may resume first and then ignore it.
+    plan.finish_registration = [](source_state& state) {
+      static_cast<signal_state&>(state).catch_if_ignored();
+    };
     return catchable ? make<signal_state>(gate, number) : nullptr;
   }
   if (::fcntl(number, F_GETFD) == -1) return nullptr;

@@ -52,6 +52,7 @@ struct source_plan {
   std::uintptr_t mask = 0;
   std::optional<dispatch::queue> gate{};             // None if the source began as a C++ handle.
   Block<std::uintptr_t(std::uint64_t)> translate{};  // To the C value, where that differs.
+  void (*finish_registration)(source_state&) = nullptr;  // On the gate, ahead of the handlers.
 };
 
 namespace exposed {
@@ -120,7 +121,7 @@ class dispatch_source_s final : public pausable_name {
     if (!plan.gate) return state.activate();
     plan.gate->suspend();
     const scope_exit open{[&] { plan.gate->resume(); }};
-    if (on_registration_.load()) post_registration();
+    if (on_registration_.load() || plan.finish_registration != nullptr) post_registration();
     // There is nobody to tell of a failure but the cancel handler.
     attempt([&] { state.activate(); }, [&] { cancel(); });
   }
@@ -178,7 +179,9 @@ class dispatch_source_s final : public pausable_name {
   void post_registration() {
     plan.gate->async([this, alive = strong<source_state>(&state)] {
       const Block<void()> handler = on_registration_.exchange(nullptr);
-      if (!is_cancelled()) call(handler);
+      if (is_cancelled()) return;
+      if (plan.finish_registration != nullptr) plan.finish_registration(state);
+      call(handler);
     });
   }
 
