@@ -2,7 +2,8 @@
 //
 // Each call has three forms. The template takes any callable without first making a block of it.
 // The one for dispatch_block_t has the C signature, for a function pointer. The last takes a
-// function and its context.
+// function and its context. A template that notes its caller's line has a variadic twin that does
+// not, for a pointer such as `&dispatch_async<F>`.
 #pragma once
 
 #include <blockarc/gcd/block.hpp>

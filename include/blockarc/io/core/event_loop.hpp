@@ -283,8 +283,7 @@ class event_loop final : idle_poller {
 
   // Changed under the lock.
   std::atomic<nanos> last_activity_{0};
-  std::atomic<nanos> due_back_{
-      0};  // When brief handlers would be done with the reports last taken.
+  std::atomic<nanos> due_back_{0};  // When brief handlers would be done with the latest reports.
   std::atomic<const worker*> only_worker_{nullptr};  // Who took them, if it keeps up alone.
 
   std::mutex lock_;  // Guards the rest, and the links of attached watches.
