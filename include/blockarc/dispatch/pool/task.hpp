@@ -52,7 +52,7 @@ struct member_task : task {
     return item.is_member && static_cast<const member_task&>(item).group == owner;
   }
 
-  object* group = nullptr;  // A group, an apply, or none.
+  object* group = nullptr;  // A group, an apply, a family of coroutines, or none.
 };
 
 /// Tasks of one group that a worker has finished and not yet reported. It holds them back only
