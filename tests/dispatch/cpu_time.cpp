@@ -1,8 +1,6 @@
 // How the monitor tells a blocked worker from a busy one where the system does not say.
 #include <blockarc/detail/cpu_time.hpp>
 
-#include <shared_mutex>
-
 #include "dispatch/probes.hpp"
 
 namespace {
@@ -61,16 +59,16 @@ TEST_CASE("another thread's processor time shows when it computes and when it sl
 TEST_CASE("a thread that waits for a mutex is told from one that waits for a condition") {
   using arc::detail::awaited_by;
   std::mutex plain;
-  std::shared_mutex shared;
+  pthread_rwlock_t shared = PTHREAD_RWLOCK_INITIALIZER;  // libc++ builds its own on a condition.
   event finished;
   std::atomic<arc::detail::system_thread> identity{0};
   std::atomic<int> passed{0};
   std::unique_lock first{plain};
-  std::unique_lock second{shared};
+  ::pthread_rwlock_wrlock(&shared);
   std::thread watched([&] {
     identity = arc::detail::this_system_thread();
     plain.lock(), plain.unlock(), ++passed;
-    shared.lock_shared(), shared.unlock_shared(), ++passed;
+    ::pthread_rwlock_rdlock(&shared), ::pthread_rwlock_unlock(&shared), ++passed;
     finished.wait();
   });
   eventually(
@@ -79,7 +77,7 @@ TEST_CASE("a thread that waits for a mutex is told from one that waits for a con
   eventually([&] {
     return passed == 1 && awaited_by(identity) - arc::detail::address_of(&shared) < sizeof shared;
   });
-  second.unlock();
+  ::pthread_rwlock_unlock(&shared);
   eventually(
       [&] { return passed == 2 && arc::detail::status_of(identity) == thread_status::blocked; });
   CHECK(awaited_by(identity) == arc::detail::awaits_event);
