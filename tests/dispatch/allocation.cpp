@@ -238,5 +238,27 @@ TEST_CASE("memory comes back after a burst of tasks, and of cancelled timers") {
   });
 }
 
+TEST_CASE("a task that waits for long keeps no memory of those that were submitted beside it") {
+  with_warm_pool([] {
+    constexpr std::ptrdiff_t waiting = 50;
+    const queue parked = queue::serial("", queue::main());
+    parked.suspend();
+    const support::allocation_counter allocations;
+    on_new_thread([&] {
+      dispatch::bind_main();
+      for (std::ptrdiff_t i = 0; i < waiting; ++i) {
+        parked.async([] {});
+        for (int brief = 0; brief < 300; ++brief) queue::main().async([] {});
+      }
+      drain_main_fully();
+    });
+    const auto kept = allocations.live_bytes();
+    CHECK(kept <= 256 * waiting);
+    dispatch::bind_main();
+    parked.resume();
+    drain_main_fully();
+  });
+}
+
 }  // namespace allocation_test
 }  // namespace

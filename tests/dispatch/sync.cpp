@@ -75,6 +75,21 @@ TEST_CASE("sync comes after the earlier tasks of a serial queue, and before the 
   }
 }
 
+TEST_CASE("a sync that has gone to sleep is not overtaken by the holder's next") {
+  const queue q = queue::serial();
+  for (int round = 0; round < 10; ++round) {
+    std::string order;
+    std::thread waiter;
+    q.sync([&] {
+      waiter = std::thread([&] { q.sync([&] { order += "waiter;"; }); });
+      eventually([&] { return backlog(q) == 1; });
+    });
+    q.sync([&] { order += "holder;"; });
+    waiter.join();
+    REQUIRE(order == "waiter;holder;");
+  }
+}
+
 TEST_CASE("threads that sync on one serial queue exclude each other") {
   const queue q = queue::serial();
   int total = 0;
