@@ -204,6 +204,28 @@ double paced_round_trip(std::size_t size) {
   return percentile(took, Percentile);
 }
 
+/// The time until `size` serial queues have each slept five times, beside a second's global batch.
+template <dispatch_side Side>
+double sleepers_beside_batch(std::size_t size) {
+  const auto queues = serial_queues<Side>(size);
+  const typename Side::group group;
+  std::atomic<std::size_t> ran{0};
+  std::thread batch{[] { run_batch<Side>(std::chrono::milliseconds{1}); }};
+  std::this_thread::sleep_for(std::chrono::milliseconds{20});
+  const double elapsed = milliseconds([&] {
+    for (std::size_t i = 0; i < 5 * size; ++i) {
+      group.async(queues[i % size], [&ran] {
+        std::this_thread::sleep_for(std::chrono::milliseconds{20});
+        ++ran;
+      });
+    }
+    group.wait();
+  });
+  batch.join();
+  check(ran == 5 * size, "every task runs");
+  return elapsed;
+}
+
 /// One task in fifty holds it for `LongHold` milliseconds, and the others for one.
 template <dispatch_side Side, int LongHold = 1>
 void share_a_mutex(std::size_t n) {
@@ -215,7 +237,9 @@ void share_a_mutex(std::size_t n) {
   for (std::size_t i = 0; i < n; ++i) {
     group.async(Side::queue::global(), [&shared] {
       const std::lock_guard lock{shared.mutex};
-      compute_for(std::chrono::milliseconds{++shared.ran % 50 == 0 ? LongHold : 1});
+      std::chrono::milliseconds hold{1};
+      if (++shared.ran % 50 == 0) hold *= LongHold;
+      compute_for(hold);
     });
   }
   group.wait();

@@ -107,6 +107,40 @@ void shared_cache(std::size_t n) {
   check(cache.writes == 5 * n && cache.reads == 95 * n, "every access is made");
 }
 
+/// Each message to one of `n` queues looks something up on a shared one, and goes on to the next.
+template <dispatch_side Side>
+struct ring_of_actors {
+  struct message {
+    ring_of_actors* ring;
+    std::size_t hop;
+  };
+
+  void send(message* next) {
+    group.async(actors[next->hop % actors.size()], [next] {
+      ring_of_actors& ring = *next->ring;
+      ring.directory.sync([&ring] { ++ring.lookups; });
+      if (++next->hop % hops != 0) ring.send(next);
+    });
+  }
+
+  static constexpr std::size_t hops = 501;
+  std::vector<typename Side::queue> actors;
+  typename Side::queue directory = Side::queue::serial("directory");
+  typename Side::group group{};
+  std::size_t lookups = 0;
+};
+
+template <dispatch_side Side>
+void actor_ring(std::size_t n) {
+  using ring_type = ring_of_actors<Side>;
+  ring_type ring{serial_queues<Side>(n)};
+  std::vector<typename ring_type::message> messages;
+  for (std::size_t i = 0; i < n; ++i) messages.push_back({&ring, i * ring_type::hops});
+  for (auto& message : messages) ring.send(&message);
+  ring.group.wait();
+  check(ring.lookups == n * ring_type::hops, "every message makes every hop");
+}
+
 template <dispatch_side Side>
 void semaphore_turns(std::size_t n) {
   const auto queue = Side::queue::global();
