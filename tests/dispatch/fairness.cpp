@@ -156,6 +156,28 @@ TEST_CASE("tasks that wait for a later one get their threads although other work
   }
 }
 
+TEST_CASE("tasks that wait for a later one get their threads beside a loop of their own priority") {
+  for (const unsigned width : {1U, 2U}) {
+    for (const auto pause : {0us, 500us}) {
+      with_pool({.width = width}, [pause] {
+        event together{20};
+        std::atomic<bool> met{false};
+        const dispatch::group g;
+        const std::function<void(queue)> loop = [&](const queue& q) {
+          std::this_thread::sleep_for(pause);
+          if (!met) g.async(q, [&loop, q] { loop(q); });
+        };
+        for (const queue& q : {queue::serial(), queue::concurrent(), queue::global()}) loop(q);
+        for (int i = 0; i < 20; ++i) {
+          g.async(i % 2 == 0 ? queue::global() : queue::serial(),
+                  [&] { together.meet(), met = true; });
+        }
+        CHECK(g.wait_for(30s));
+      });
+    }
+  }
+}
+
 TEST_CASE("one thread's tasks start in order, also once another worker has to take them") {
   with_pool({.width = 1, .max_threads = 2}, [] {
     const auto submit_and_wait = [] {
@@ -227,6 +249,15 @@ TEST_CASE("tasks and turns share a worker's time, whichever of them is long") {
     }
     CHECK((long_beats > 4500 && long_beats < 5500));
   }
+}
+
+TEST_CASE("a turn that has slept for long costs the turns one beat") {
+  arc::detail::picker chooser;
+  constexpr unsigned both = 1U << tasks | 1U << turns;
+  REQUIRE(chooser.choose(both, 0) == turns);
+  chooser.forgive(20);
+  CHECK(chooser.choose(both, 20) == tasks);
+  CHECK(chooser.choose(both, 21) == turns);
 }
 
 TEST_CASE("a lower priority gets one task through after 256 passes, or after 8 in 20 beats") {

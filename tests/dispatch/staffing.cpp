@@ -58,7 +58,9 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
     unsigned ceiling;
   } table[] = {
       {"workers compute", {{50, look(2, 0)}}, 5},
-      {"workers compute beside sleepers", {{50, look(2, 3, 10)}}, 5},
+      {"workers compute beside a few sleepers", {{50, look(2, 2, 10)}}, 5},
+      {"they compute beside as many as there is room for", {{8, look(2, 3, 10)}}, 10},
+      {"they compute in the reserve", {{1, look(2, 5)}}, 9},
       {"all sleep", {{1, look(0, 5)}}, 7},
       {"one computes and the rest sleep", {{1, look(1, 4)}}, 6},
       {"a short standstill after a long one ended",
@@ -70,7 +72,8 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
        7},
       {"a trial begins", {{8, look(1, 4, 4)}}, 10},
       {"it completes more", {{8, look(1, 4, 4)}, {8, look(1, 9, 8)}}, 20},
-      {"it completes enough to fill the width", {{8, look(1, 4, 4)}, {8, look(2, 8, 8)}}, 10},
+      {"it fills the width, and leaves room", {{8, look(1, 4, 4)}, {8, look(2, 7, 8)}}, 10},
+      {"it fills the width and the room", {{8, look(1, 4, 4)}, {8, look(2, 8, 8)}}, 20},
       {"a little more completes a little more", {{8, look(1, 4, 10)}, {8, look(1, 5, 11)}}, 7},
       {"it completes no more", {{8, look(1, 4, 4)}, {8, look(1, 9, 4)}}, 5},
       {"a second completes no more",
@@ -121,6 +124,16 @@ TEST_CASE("turns wait longer for each extra worker that there already is") {
     --seen.turn_age;
     CHECK_FALSE(decide_staffing({}, seen).add_extra);
   }
+}
+
+TEST_CASE("turns get their first extra worker at once, if all workers have long had their tasks") {
+  pool_snapshot seen = look(2, 0);
+  seen.youngest_task = 4 * ms - 1;
+  CHECK_FALSE(decide_staffing({}, seen).add_extra);
+  seen.youngest_task = 1000 * ms;
+  CHECK(decide_staffing({}, seen).add_extra);
+  seen.extras = 1;
+  CHECK_FALSE(decide_staffing({}, seen).add_extra);
 }
 
 TEST_CASE(

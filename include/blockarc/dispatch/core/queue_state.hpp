@@ -86,6 +86,7 @@ class queue_state : private queue_turn {
         width_(width),
         inbox_(turn_),
         label_(std::move(label)) {
+    wide = role == queue_role::concurrent;
     if (to != nullptr) to->pin();
   }
 
@@ -174,6 +175,7 @@ class queue_state : private queue_turn {
     spare_turn(queue_state& owner, queue_state& to) noexcept
         : queue_turn(run_turn, &to), queue(owner) {
       spare = true;
+      wide = owner.wide;
     }
     queue_state& queue;
   };

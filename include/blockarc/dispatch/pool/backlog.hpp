@@ -135,6 +135,9 @@ class backlog {
     if (task* found = take_from(own, lane, is_it, SIZE_MAX)) push(&own, lane, found);
   }
 
+  [[nodiscard]] bool is_shared(const task_lane& source, unsigned lane) const noexcept {
+    return &source == &shared_.lanes[lane];
+  }
   [[nodiscard]] bool has_shared_tasks() const noexcept { return shared_.has_tasks(); }
 
   /// The first turn that matches, by priority. It is removed if `take`.

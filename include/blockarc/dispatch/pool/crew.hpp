@@ -55,6 +55,11 @@ struct worker {
                    priority);
   }
 
+  void note_sleep(std::uintptr_t on) noexcept {
+    awaited.store(on, std::memory_order_relaxed);
+    has_slept.store(true, std::memory_order_relaxed);
+  }
+
   /// For the counts that only its own thread changes.
   static void add_one(atomic<std::uint32_t>& count) noexcept {
     count.store(count.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
@@ -66,18 +71,27 @@ struct worker {
   worker* older = nullptr;
   atomic<duty> state{duty_of(activity::retired)};
   atomic<std::uintptr_t> awaited{0};  // While WAITING or BLOCKED: as awaited_by() gives it.
+  atomic<bool> has_slept{false};      // Since it last took a task.
   parker wakeup;  // Has a notice once for each time that the worker is taken from IDLE.
 
   // Written by its own thread, and read by the monitor.
-  alignas(cache_line) atomic<std::uint32_t> finished[priority_count] = {};  // A turn counts as one.
+  alignas(cache_line) atomic<std::uint32_t> finished[lane_count] = {};  // A turn counts as one.
   atomic<std::uint32_t> joined{0};  // Tasks that a wait has taken to run.
+  atomic<unsigned> lane{0};         // Of its task.
   atomic<bool> is_extra{false};
   atomic<system_thread> thread{};
+
+  // Its thread's own.
+  struct {
+    const task* item = nullptr;  // Only to be compared.
+    bool in_reserve = false;
+    bool is_unawaited = false;  // As far as can be told: it was in the shared run queue, or sleeps.
+  } taken;
   picker chooser;
   unreported_tasks unreported;
 
   // The monitor's own.
-  alignas(cache_line) std::uint32_t finished_before[priority_count] = {};
+  alignas(cache_line) std::uint32_t finished_before[lane_count] = {};
   std::uint32_t joined_before = 0;
   nanos time_on_task = 0;
   block_detector detector;

@@ -17,6 +17,8 @@ inline constexpr unsigned lane_count = 2 * priority_count;
 
 using lane_set = unsigned;  // A bit for each lane.
 
+inline constexpr lane_set turn_lanes = 0b1010'1010;
+
 constexpr unsigned lane_for(unsigned priority, bool turns) noexcept {
   return 2 * priority + (turns ? 1 : 0);
 }

@@ -92,9 +92,22 @@ class monitor {
     }
   }
 
+  /// Those of the watched priority whose work is asleep; or both, if none is.
+  [[nodiscard]] lane_set watched_lanes() const noexcept {
+    const lane_set both = 3U << lane_for(watched_, false);
+    lane_set asleep = 0;
+    for (const worker& each : pool_.crew_.workers) {
+      if (activity_of(each.current()) >= activity::waiting)
+        asleep |= 1U << each.lane.load(std::memory_order_relaxed);
+    }
+    return (asleep & both) != 0 ? asleep & both : both;
+  }
+
   void survey_workers(pool_snapshot& now, lane_set waiting, bool slept) noexcept {
     unsigned index = ++looks_;
     unsigned joined = 0;
+    const lane_set watched = watched_lanes();
+    nanos youngest = end_of_time;
     bool only_forks_wait = !pool_.backlog_.has_shared_tasks();
     for (worker& each : pool_.crew_.workers) {
       const duty state = each.current();
@@ -103,12 +116,12 @@ class monitor {
       const bool is_extra =
           what == activity::extra || each.is_extra.load(std::memory_order_relaxed);
       std::uint32_t finished = 0;
-      for (unsigned priority = 0; priority < priority_count; ++priority) {
-        const std::uint32_t total = each.finished[priority].load(std::memory_order_relaxed);
-        const std::uint32_t more = total - std::exchange(each.finished_before[priority], total);
+      for (unsigned lane = 0; lane < lane_count; ++lane) {
+        const std::uint32_t total = each.finished[lane].load(std::memory_order_relaxed);
+        const std::uint32_t more = total - std::exchange(each.finished_before[lane], total);
         finished += more;
-        // Those of another priority would hide that this one stands still.
-        if (more == 0 || priority != watched_ || slept) continue;
+        // Other work would hide that the sleepers' stands still, or that it gains.
+        if (more == 0 || (watched & 1U << lane) == 0 || slept) continue;
         now.briefest_completed = now.completed == 0
                                      ? each.time_on_task
                                      : lesser(now.briefest_completed, each.time_on_task);
@@ -119,6 +132,7 @@ class monitor {
       if (joins == each.joined_before && has_backlog) only_forks_wait = false;
       joined += joins - std::exchange(each.joined_before, joins);
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
+      if (what >= activity::extra) youngest = lesser(youngest, each.time_on_task);
       // One that has slept for long is no sign that there are too many.
       if (is_extra && (what == activity::extra || each.time_on_task < 1000 * millisecond)) {
         ++now.extras;
@@ -134,22 +148,30 @@ class monitor {
         now.found_blocked = examine(each, state) || now.found_blocked;
       }
     }
+    if ((waiting & turn_lanes) != 0 && youngest != end_of_time) now.youngest_task = youngest;
     // Tasks that a join runs are progress too, unless they would hide that others are stuck.
     if (only_forks_wait && !slept) now.completed += joined;
   }
 
+  /// 0 if the holder of the lock can only be a worker that waits for an event.
   [[nodiscard]] unsigned length_of_line() const noexcept {
     std::uintptr_t lock = 0;
     unsigned length = 0;
+    bool has_holder = false;
+    bool has_listener = false;
     for (const worker& each : pool_.crew_.workers) {
       const duty state = each.current();
-      if (activity_of(state) < activity::waiting || priority_of(state) > watched_) continue;
-      const std::uintptr_t awaited = each.awaited.load(std::memory_order_relaxed);
-      if (awaited == 0) continue;
-      if (awaited == awaits_event || (length++ != 0 && awaited != lock)) return 0;
+      if (activity_of(state) < activity::running || priority_of(state) > watched_) continue;
+      const std::uintptr_t awaited = activity_of(state) == activity::running
+                                         ? 0
+                                         : each.awaited.load(std::memory_order_relaxed);
+      has_holder = has_holder || awaited == 0;
+      has_listener = has_listener || awaited == awaits_event;
+      if (awaited <= awaits_event) continue;
+      if (length++ != 0 && awaited != lock) return 0;
       lock = awaited;
     }
-    return length;
+    return has_listener && !has_holder ? 0 : length;
   }
 
   /// Whether the worker has now become BLOCKED.
@@ -159,7 +181,7 @@ class monitor {
     const thread_status status =
         each.detector.examine(thread, was_blocked, each.time_on_task, looked_at_);
     const bool is_blocked = status == thread_status::blocked;
-    if (is_blocked) each.awaited.store(awaited_by(thread), std::memory_order_relaxed);
+    if (is_blocked) each.note_sleep(awaited_by(thread));
     if (status == thread_status::unknown || is_blocked == was_blocked) return false;
     const unsigned priority = priority_of(state);
     pool_.crew_.correct(each, state,

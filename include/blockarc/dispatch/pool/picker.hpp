@@ -5,6 +5,7 @@
 //
 // Within a priority, tasks and turns share the time equally while both are waiting. Turns go first
 // as long as they have had no more than their half, so a queue with little to do never waits.
+// Sleep counts only where it keeps a place that nobody else can have.
 #pragma once
 
 #include <blockarc/detail/bounds.hpp>
@@ -25,6 +26,11 @@ class picker {
     last_ = alone ? static_cast<unsigned>(std::countr_zero(waiting)) : arbitrate(waiting, beat);
     beat_ = beat;
     return last_;
+  }
+
+  /// The last choice has slept, and is charged no more than it takes to notice that.
+  constexpr void forgive(std::uint32_t beat) noexcept {
+    beat_ = beat - lesser(beat - beat_, std::uint32_t{1});
   }
 
   /// Whether choosing `lane` passes over a higher priority.

@@ -70,7 +70,8 @@ class pool {
 
   void post(task* item, unsigned priority) noexcept {
     const bool is_turn = item->kind == task_kind::turn;
-    backlog_.push(own_queue(is_turn), lane_for(priority, is_turn), item);
+    backlog_.push(is_turn && goes_behind(*item) ? nullptr : own_queue(is_turn),
+                  lane_for(priority, is_turn), item);
     staff_for(priority);
   }
 
@@ -91,7 +92,8 @@ class pool {
 
   /// Around a sleep in one of the library's waits.
   void begin_wait(worker& me, std::uintptr_t awaited = awaits_event) noexcept {
-    me.awaited.store(awaited, std::memory_order_relaxed);
+    me.note_sleep(awaited);
+    me.taken.is_unawaited = true;
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
     backlog_.strand(me.own, true);
     staff();
@@ -103,8 +105,9 @@ class pool {
   void await_turn(const task* turn, unsigned priority) noexcept {
     run_queue* own = own_queue(true);
     if (own == nullptr || !crew_.is_at_ceiling(priority)) return;
+    backlog_.share_turns(*own);
     backlog_.claim_turn(*own, lane_for(priority, true), turn);
-    staff_for(priority);
+    staff();
   }
 
   /// Tasks are waiting, and no further thread can be had for them.
@@ -193,6 +196,14 @@ class pool {
     worker* me = this_thread().as_worker;
     return me != nullptr && (for_turn || !me->is_extra.load(std::memory_order_relaxed)) ? &me->own
                                                                                         : nullptr;
+  }
+
+  /// Whether a turn that is posting itself again goes to the shared run queue. In the worker's own,
+  /// the reserve would take it for something that a sleeper is waiting for.
+  [[nodiscard]] bool goes_behind(const task& turn) const noexcept {
+    const worker* me = this_thread().as_worker;
+    if (me == nullptr || me->taken.item != &turn) return false;
+    return turn.wide ? crew_.count_down_to(priority_count - 1).asleep != 0 : me->taken.is_unawaited;
   }
 
   static unsigned most_urgent(lane_set waiting) noexcept {

@@ -12,8 +12,9 @@
 // and a standstill has to last a quarter of a second; unless no worker seems ever to have had the
 // lock.
 //
-// Apart from that, turns that have waited for 4 ms get an EXTRA worker. Each one that is at work
-// makes the wait for another longer, or a thousand busy queues would get a thread each.
+// Apart from that, turns get an EXTRA worker once they have waited for 4 ms, or at once if no
+// worker has come back for that long. Each one that is at work makes the wait for another longer,
+// or a thousand busy queues would get a thread each.
 #pragma once
 
 #include <blockarc/detail/bounds.hpp>
@@ -32,14 +33,15 @@ struct pool_snapshot {
   unsigned threads = 0;
   unsigned running = 0;  // These three count down to the priority that is held up.
   unsigned asleep = 0;
-  // Waiting for one mutex or queue, while none waits for another or for an event.
+  // Waiting for one mutex or queue, while none waits for another.
   unsigned in_line = 0;
   unsigned extras = 0;
   bool backlog = false;          // Tasks are waiting.
   bool can_recruit = true;       // There is an idle worker, or a thread can be started.
   bool found_blocked = false;    // A worker has just been seen to sleep outside the library.
   nanos turn_age = 0;            // The longest that a lane of turns has gone without being served.
-  unsigned completed = 0;        // Tasks and turns of that priority, but for EXTRA workers'.
+  nanos youngest_task = 0;       // While turns wait: for how long every worker has had its task.
+  unsigned completed = 0;        // In the sleepers' lanes, and below the ceiling.
   nanos briefest_completed = 0;  // For how long the newest of them had been seen.
 };
 
@@ -61,7 +63,7 @@ struct staffing {
     nanos time_in_convoy = 0;
     std::uint64_t completed = 0;
     unsigned most_busy = 0;
-    bool cramped = false;  // Only the ceiling kept a task waiting.
+    bool cramped = false;  // The ceiling was reached, with tasks waiting.
   } window{};
   unsigned ceiling_before_trial = 0;  // 0 outside a trial.
   double best_rate = 0;  // Of late. One window can be unlucky, and would flatter the next trial.
@@ -81,7 +83,9 @@ constexpr bool is_convoy(const staffing& plan, const pool_snapshot& now) noexcep
 }
 
 constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noexcept {
-  const unsigned lacking = now.width - lesser(now.running, now.width);
+  // Those that run in the reserve take nothing from the backlog.
+  const unsigned places = lesser(now.width, plan.ceiling - lesser(now.asleep, plan.ceiling));
+  const unsigned lacking = now.width - lesser(now.running, places);
   const unsigned busy = now.running + now.asleep;
   const bool convoy = is_convoy(plan, now);
   if (lacking != 0) plan.standstill += now.elapsed;
@@ -108,12 +112,13 @@ constexpr staffing after_standstill(staffing plan, const pool_snapshot& now) noe
 constexpr staffing after_measuring(staffing plan, const pool_snapshot& now) noexcept {
   const unsigned busy = now.running + now.asleep;
   staffing::measurement& window = plan.window;
+  plan.until_next_trial -= lesser(plan.until_next_trial, now.elapsed);
+  if (now.asleep == 0) return plan;  // Only the work of sleepers can gain from more threads.
   window.time += now.elapsed;
   window.time_in_convoy += is_convoy(plan, now) ? now.elapsed : 0;
   window.completed += now.completed;
   window.most_busy = greater(window.most_busy, busy);
-  if (now.backlog && now.running < now.width && busy >= plan.ceiling) window.cramped = true;
-  plan.until_next_trial -= lesser(plan.until_next_trial, now.elapsed);
+  if (now.backlog && busy >= plan.ceiling) window.cramped = true;
   // Long enough for each worker to have finished two tasks, and for one late task not to matter.
   const std::uint64_t enough = 2 * std::uint64_t{greater(plan.ceiling, 16U)};
   if (window.time < 8 * millisecond || window.completed < enough) return plan;
@@ -166,7 +171,8 @@ constexpr staffing decide_staffing(staffing plan, const pool_snapshot& now) noex
   plan.admitted = greater(plan.ceiling, lesser(plan.admitted, now.running + now.asleep));
   plan.reserve = plan.admitted - plan.ceiling + lesser(now.width, 1U << 20);
   const nanos extras = now.extras;
-  plan.add_extra = now.turn_age >= lesser(4 + 6 * extras * extras, nanos{1000}) * millisecond;
+  const nanos waited = extras == 0 ? greater(now.turn_age, now.youngest_task) : now.turn_age;
+  plan.add_extra = waited >= lesser(4 + 6 * extras * extras, nanos{1000}) * millisecond;
   plan.calm = now.backlog ? 0 : plan.calm + now.elapsed;
   plan.next_look = time_to_next_look(plan, now);
   return plan;

@@ -42,6 +42,7 @@ struct task {
   bool barrier = false;
   bool is_member = false;  // It is a member_task.
   bool spare = false;      // Of a turn: not the one that is built into its queue.
+  bool wide = false;  // Of a turn: its queue posts it again before each task, for another worker.
 };
 
 /// A task that a wait can recognise as its own.

@@ -25,9 +25,13 @@ inline void pool::work(worker& me) noexcept {
     if (next.item == nullptr) next = owner.look_further(me);
     if (next.item == nullptr) break;
     thread.innermost_frame = owner.queues_.root_frames[next.priority];
+    const unsigned lane = lane_for(next.priority, next.item->kind == task_kind::turn);
+    me.lane.store(lane, std::memory_order_relaxed);
     next.item->run(next.item);
-    // What an EXTRA finishes would hide from the monitor that the others stand still.
-    if (!me.is_extra.load(std::memory_order_relaxed)) worker::add_one(me.finished[next.priority]);
+    // What is finished beyond the ceiling would hide from the monitor that the rest stand still.
+    if (!std::exchange(me.taken, {}).in_reserve && !me.is_extra.load(std::memory_order_relaxed)) {
+      worker::add_one(me.finished[lane]);
+    }
   }
   thread.innermost_frame = nullptr;
   thread.as_worker = nullptr;
@@ -40,6 +44,11 @@ inline void pool::note_served(unsigned lane) noexcept {
 
 /// A task for which there is room, if any. Without one, the worker may be left RUNNING.
 inline posted_task pool::take(worker& me) noexcept {
+  if (me.has_slept.load(std::memory_order_relaxed)) [[unlikely]] {
+    me.has_slept.store(false, std::memory_order_relaxed);
+    const unsigned priority = priority_of(me.lane.load(std::memory_order_relaxed));
+    if (!crew_.is_at_ceiling(priority)) me.chooser.forgive(beat());
+  }
   bool must_staff = false;
   for (lane_set waiting = backlog_.likely_lanes(); waiting != 0;) {
     const unsigned lane = me.chooser.choose(waiting, beat());
@@ -64,6 +73,7 @@ inline posted_task pool::take(worker& me) noexcept {
     // At width 1 the order of a global queue's tasks can be seen, and is kept.
     const bool may_reorder = own && (is_for_turns(lane) || width() > 1);
     if (task* item = may_reorder ? source->pop_own() : source->pop()) {
+      me.taken = {item, !has_room, backlog_.is_shared(*source, lane)};
       note_served(lane);
       if (must_staff) staff();
       return {item, priority_of(lane)};
@@ -96,6 +106,7 @@ inline posted_task pool::take_as_extra(worker& me) noexcept {
 /// Nothing when the worker has retired.
 BLOCKARC_NOINLINE inline posted_task pool::look_further(worker& me) noexcept {
   do {
+    if (activity_of(me.current()) < activity::running) me.chooser.forgive(beat());  // It was IDLE.
     if (me.is_extra.load(std::memory_order_relaxed) ||
         activity_of(me.current()) == activity::extra) {
       if (const posted_task turn = take_as_extra(me); turn.item != nullptr) return turn;
