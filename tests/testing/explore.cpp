@@ -1,6 +1,8 @@
 // Trying many seeds.
 #include "testing/probes.hpp"
 
+#include <blockarc/detail/memory_map.hpp>
+
 #include <memory>
 #include <sstream>
 #include <stdexcept>
@@ -115,6 +117,29 @@ TEST_CASE("the tasks of a failed test do not go on") {
   CHECK(result.failing_seed == 0);
   CHECK(*calls == 0);
   CHECK(calls.use_count() == 1);
+}
+
+TEST_CASE("a task that is unwound finds the test's locals as they were left" *
+          doctest::skip(one_stack)) {
+  namespace detail = blockarc::detail;
+  constexpr std::size_t count = 256;
+  std::uintptr_t place = 0;
+  std::size_t intact = 0;
+  const auto look = [&] {
+    while (intact < count && detail::read_word(place + intact * detail::word_size) == 7) ++intact;
+  };
+  CHECK_FALSE(testing::explore(1, [&](scheduler& clock) {
+    volatile std::uintptr_t locals[count];
+    for (volatile std::uintptr_t& each : locals) each = 7;
+    place = reinterpret_cast<std::uintptr_t>(locals);
+    queue::global().async([&] {
+      const detail::scope_exit unwinding{look};
+      dispatch::semaphore().wait();
+    });
+    clock.run_until_idle();
+    return false;
+  }));
+  CHECK(intact == count);
 }
 
 }  // namespace explore_test

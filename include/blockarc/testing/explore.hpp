@@ -7,6 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <exception>
 #include <functional>
 #include <iosfwd>
@@ -150,6 +151,18 @@ struct run_outcome {
   std::exception_ptr error;
 };
 
+/// A task that is paused or blocked when the test returns has yet to finish or to be unwound, and
+/// may touch the test's locals as it does. So they are put well below the frames that end the seed:
+/// otherwise each would overwrite the other, and a crash or a hang would replace the report.
+BLOCKARC_NOINLINE inline bool call_below_gap(const test_ref& test, testing::scheduler& owner) {
+  char gap[std::size_t{32} << 10];
+  // Volatile, so that the gap stays and the test is not inlined beside it.
+  char* const volatile start = gap;
+  const volatile auto call = test.call;
+  std::memset(start, 0, sizeof gap);  // find_cycles() would take what was left there for variables.
+  return call(test, &owner, owner.seed());
+}
+
 inline run_outcome run_once(const test_ref& test, trial& current, std::uint64_t seed) {
   current.begin_run(seed);
   bool passed = false;
@@ -167,7 +180,7 @@ inline run_outcome run_once(const test_ref& test, trial& current, std::uint64_t 
             // Or what the test autoreleases would count as leaked.
             std::optional<autorelease_pool> pool;
             if (current.hunting) pool.emplace();
-            passed = test.call(test, &owner, seed);
+            passed = call_below_gap(test, owner);
           }
           if (passed) simulated.finish();
         },
