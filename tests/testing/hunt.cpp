@@ -125,6 +125,20 @@ TEST_CASE("a task is held up past deadlines, but no longer than allowed") {
   CHECK(longest_delay(1h) == 200ms);
 }
 
+TEST_CASE("a fast timer does not cut a task's delay short") {
+  CHECK_FALSE(testing::hunt(100, [](scheduler& clock) {
+    const auto start = clock.now();
+    const dispatch::timer_source ticker{queue::main()};
+    ticker.on_event(job([] {}));
+    ticker.set(1ms, 1ms);
+    ticker.activate();
+    bool in_time = false;
+    in_background([&] { in_time = clock.now() - start < 100ms, ticker.cancel(); });
+    clock.advance(1s);
+    return in_time;
+  }));
+}
+
 TEST_CASE("the clock stands while the test runs, and in run_until_idle") {
   CHECK(testing::hunt(50, [](scheduler& clock) {
     const auto start = clock.now();

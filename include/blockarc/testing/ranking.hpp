@@ -45,7 +45,10 @@ class ranking {
     }
     constexpr std::size_t delay_odds[] = {2, 2, 8, 8, 64, 1024};
     delay_odds_ = delay_odds[choices_.roll(6)];
-    release_odds_ = choices_.roll(2) != 0 ? 2 : 16;
+    // Each deadline on the way is a chance of release, and a fast timer makes many.
+    constexpr std::size_t release_odds[] = {2, 16, 1024};
+    release_odds_ = release_odds[choices_.roll(3)];
+    late_go_last_ = release_odds_ != 2;
   }
 
   contender newcomer() noexcept {
@@ -71,6 +74,7 @@ class ranking {
       // Ranks are not fair, so a run that goes on for long is finished without them.
       if (++step_ > ranked_steps_) return choices_.roll_candidate(field.size());
       const bool spins = field[running]->wins_in_a_row >= longest_streak;
+      if (spins) late_go_last_ = false;
       if (spins || std::count(change_points_.begin(), change_points_.end(), step_) != 0) {
         field[best_of(field, running)]->rank = --lowest_;
       }
@@ -92,9 +96,13 @@ class ranking {
  private:
   static constexpr unsigned longest_streak = 200;
 
-  static std::size_t best_of(const std::vector<contender*>& field, std::size_t best) noexcept {
+  [[nodiscard]] std::size_t best_of(const std::vector<contender*>& field,
+                                    std::size_t best) const noexcept {
     for (std::size_t index = 0; index < field.size(); ++index) {
-      if (field[index]->rank > field[best]->rank) best = index;
+      const contender& rival = *field[index];
+      const contender& leader = *field[best];
+      const bool by_time = late_go_last_ && rival.ready_since != leader.ready_since;
+      if (by_time ? rival.ready_since > leader.ready_since : rival.rank > leader.rank) best = index;
     }
     return best;
   }
@@ -107,6 +115,9 @@ class ranking {
   bool chains_ = false;
   std::size_t delay_odds_ = 1;
   std::size_t release_odds_ = 1;
+  // What has come due during a delay goes ahead of the task that is held up. By rank alone, the
+  // first tick of a timer that ranked lower would end the delay.
+  bool late_go_last_ = false;
 };
 
 }  // namespace detail
