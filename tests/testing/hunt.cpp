@@ -224,6 +224,34 @@ TEST_CASE("a failing schedule is cut down to few switches" * doctest::skip(one_s
   CHECK(most_as_found > 5);
 }
 
+TEST_CASE("the ticks of timers do not push the other steps out of a summary") {
+  std::string line;
+  scheduler::duration span{};
+  const auto test = [&](scheduler& clock) {
+    clock.set_max_delay(0s);
+    const dispatch::timer_source timers[] = {dispatch::timer_source{queue::main()},
+                                             dispatch::timer_source{queue::serial()}};
+    for (const dispatch::timer_source& each : timers) {
+      each.on_event(job([] {}));
+      each.set(1ms, &each == timers ? 2ms : 3ms);
+      each.activate();
+    }
+    line = here(), queue::main().after(span / 2, job([] {}));
+    clock.advance(span);
+    return false;
+  };
+  span = 400ms;
+  const auto result = testing::hunt(1, test);
+  const std::string summary = result.summary();
+  CHECK(has(summary, line + '\n'));
+  CHECK(count_of(summary, "steps that repeat earlier ones") == 2);
+  CHECK(summary.ends_with(blockarc::detail::last_lines(result.trace, 1)));
+  CHECK(count_of(result.trace, "starts on") > 300);
+  span = 20ms;
+  const auto brief = testing::hunt(1, test);
+  CHECK((brief.summary() + '\n').ends_with(brief.trace));
+}
+
 TEST_CASE("a summary shows only the end of a long trace") {
   const auto result = testing::hunt(1, [](scheduler& clock) {
     in_background([] {}, 50);

@@ -55,8 +55,10 @@ struct [[nodiscard]] exploration {
     text += hunted ? "\n" : "; ";
     detail::write_replay([&](std::string_view part) { text += part; }, hunted, *failing_seed);
     if (!hunted || trace.empty()) return text;
-    const std::string_view end = detail::last_lines(trace, detail::journal::excerpt);
-    text += end.size() + 1 < trace.size() ? "\n  (earlier steps are in `trace`)\n" : "\n";
+    const bool fits = detail::last_lines(trace, detail::journal::excerpt).data() == trace.data();
+    const std::string steps = fits ? trace : detail::fold_repeats(trace);
+    const std::string_view end = detail::last_lines(steps, detail::journal::excerpt);
+    text += end.size() + 1 < steps.size() ? "\n  (earlier steps are in `trace`)\n" : "\n";
     return text += end;
   }
 

@@ -5,9 +5,11 @@
 #include <blockarc/detail/function_ref.hpp>
 #include <blockarc/detail/site.hpp>
 
+#include <algorithm>
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -50,6 +52,36 @@ inline std::string_view last_lines(std::string_view text, std::size_t count) noe
   std::size_t start = text.size();
   while (start != 0 && (text[start - 1] != '\n' || --count != 0)) --start;
   return text.substr(start);
+}
+
+/// Cuts each long run of steps that repeat earlier ones, apart from the time, down to its last. The
+/// ticks of a timer would otherwise push everything else out of a summary.
+inline std::string fold_repeats(std::string_view trace) {
+  constexpr std::size_t longest_run = 3;
+  std::string folded;
+  std::set<std::string_view> seen;
+  std::vector<std::string_view> run;
+  const auto end_run = [&] {
+    if (run.size() > longest_run) {
+      folded += "  (" + std::to_string(run.size() - 1) + " steps that repeat earlier ones)\n";
+      run.erase(run.begin(), run.end() - 1);
+    }
+    for (const std::string_view line : run) folded += line;
+    run.clear();
+  };
+  while (!trace.empty()) {
+    const std::string_view line =
+        trace.substr(0, (std::min)(trace.find('\n'), trace.size() - 1) + 1);
+    trace.remove_prefix(line.size());
+    if (seen.insert(line.substr(line.find(" ms  ") + 1)).second) {
+      end_run();
+      folded += line;
+    } else {
+      run.push_back(line);
+    }
+  }
+  end_run();
+  return folded;
 }
 
 class journal {
