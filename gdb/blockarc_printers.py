@@ -15,7 +15,7 @@ NOISE = re.compile(ABI.pattern + r"|\(anonymous namespace\)::")
 
 # arc/header.hpp, arc/zombies.hpp, block/body.hpp and block/byref_handle.hpp define these.
 DYING = 1
-COUNT_SHIFT = 9
+COUNT_SHIFT = 27
 ZOMBIE_BYTES = b"\xdb" * 4
 STORAGE = ("heap", "global", "stack")
 ON_STACK = 1
