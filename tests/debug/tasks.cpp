@@ -231,7 +231,7 @@ TEST_CASE("hunt does not take a singleton, a last value or an autoreleased one f
 TEST_CASE("what a notify holds is no leak while a timer might have released it") {
   std::vector<dispatch::group> groups(3);
   CHECK(testing::hunt(3, [&](testing::scheduler& clock) {
-    const dispatch::group& group = groups.at(clock.seed());
+    const dispatch::group& group = groups.at(static_cast<std::size_t>(clock.seed()));
     group.enter();
     queue::main().after(1h, job([group] { group.leave(); }));
     group.notify(queue::main(), job([held = arc::make<Node>()] {}));
