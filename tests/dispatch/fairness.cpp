@@ -178,6 +178,22 @@ TEST_CASE("tasks that wait for a later one get their threads beside a loop of th
   }
 }
 
+TEST_CASE("tasks that wait for a later one get their threads below a backlog of urgent work") {
+  for (const unsigned width : {1U, 2U}) {
+    with_pool({.width = width}, [] {
+      event together{20};
+      std::atomic<bool> met{false};
+      const dispatch::group g;
+      stream urgent{g, queue::global(), met};
+      for (int i = 0; i < 8; ++i) urgent.submit();
+      for (int i = 0; i < 20; ++i) {
+        g.async(queue::global(priority::background), [&] { together.meet(), met = true; });
+      }
+      CHECK(g.wait_for(30s));
+    });
+  }
+}
+
 TEST_CASE("one thread's tasks start in order, also once another worker has to take them") {
   with_pool({.width = 1, .max_threads = 2}, [] {
     const auto submit_and_wait = [] {
@@ -276,13 +292,47 @@ TEST_CASE("a lower priority gets one task through after 256 passes, or after 8 i
 TEST_CASE("a priority that is let through after neglect still keeps to the ceiling") {
   using arc::detail::activity;
   arc::detail::crew team;
-  team.set_ceiling(3);
+  team.set_ceiling(2, 3);
   arc::detail::worker next{arc::detail::ensure_runtime().workers};
   for (int busy = 1; busy <= 4; ++busy) {
     next.state = duty_of(activity::idle);  // It stands for another worker each time.
     team.move(next, duty_of(activity::running, 2));
     CHECK(team.has_room_among_equals(2, 1) == (busy <= 3));
     team.move(next, duty_of(activity::blocked, 2));
+  }
+}
+
+TEST_CASE("a task is not starved by a stream of its own priority, below an urgent one") {
+  with_pool({.width = 1}, [] {
+    for (const queue& above : {queue::serial(), queue::global()}) {
+      std::atomic<bool> ran{false};
+      const dispatch::group g;
+      stream urgent{g, above, ran};
+      stream equal{g, queue::global(priority::background), ran};
+      for (int i = 0; i < 4; ++i) urgent.submit(), equal.submit();
+      eventually([&] { return equal.rounds > 12; });
+      g.async(equal.q, [&] { ran = true; });
+      CHECK(g.wait_for(30s));
+    }
+  });
+}
+
+TEST_CASE("what a sleeper has left goes first, but not for ever") {
+  using arc::detail::absence;
+  for (const auto& [why, passes] : {std::pair{absence::asleep, 62}, {absence::off_duty, 1}}) {
+    arc::detail::backlog all;
+    arc::detail::run_queue own;
+    arc::detail::run_queue other;
+    arc::detail::task left{nullptr};
+    arc::detail::task shared{nullptr};
+    all.add(own);
+    all.add(other);
+    all.push(&other, tasks, &left);
+    all.push(nullptr, tasks, &shared);
+    all.strand(other, why);
+    int passed = 0;
+    while (passed < 1000 && all.source_for(own, tasks) == &other.lanes[tasks]) ++passed;
+    CHECK(passed == passes);
   }
 }
 
@@ -346,13 +396,13 @@ TEST_CASE("the reserve is for the few tasks that a sleeper has left or claimed")
   waiting->add(other);
   filled_lane clients{other.lanes[turns]};
   clients.add(100);
-  waiting->strand(other, true);
+  waiting->strand(other, arc::detail::absence::asleep);
   CHECK(waiting->left_by_sleeper(turns, nullptr) == nullptr);
 
   waiting->claim_turn(sleeper, turns, &clients.made[50]);
   CHECK(waiting->left_by_sleeper(turns, nullptr) == nullptr);
   CHECK(waiting->left_by_sleeper(turns, &sleeper) == &sleeper.lanes[turns]);
-  waiting->strand(sleeper, true);
+  waiting->strand(sleeper, arc::detail::absence::asleep);
   REQUIRE(waiting->left_by_sleeper(turns, nullptr) == &sleeper.lanes[turns]);
   CHECK(sleeper.lanes[turns].pop() == &clients.made[50]);
   CHECK(other.lanes[turns].pop() == &clients.made[0]);

@@ -19,22 +19,23 @@ using arc::detail::staffing;
 
 constexpr nanos ms = millisecond;
 
-/// One look after a millisecond, at a pool of width 2 that has tasks waiting.
+/// One look after a millisecond, at a pool of width 2 that has tasks of the first priority waiting.
 constexpr pool_snapshot look(unsigned running, unsigned asleep, unsigned completed = 0,
                              nanos briefest = 0) {
   pool_snapshot seen{.elapsed = ms, .width = 2, .threads = running + asleep};
-  seen.running = running;
-  seen.asleep = asleep;
-  seen.backlog = true;
-  seen.completed = completed;
-  seen.briefest_completed = briefest;
+  seen.of[0] = {.running = running,
+                .asleep = asleep,
+                .backlog = true,
+                .completed = completed,
+                .briefest_completed = briefest};
   return seen;
 }
 
 /// The same, where the sleepers are waiting for a lock, and a worker that is running has it.
 constexpr pool_snapshot line(unsigned completed = 0, unsigned length = 4, unsigned holders = 1) {
   pool_snapshot seen = look(holders, length, completed);
-  seen.in_line = length;
+  seen.of[0].in_line = length;
+  seen.of[0].line_has_holder = holders != 0;
   return seen;
 }
 
@@ -100,13 +101,21 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
   };
   for (const auto& row : table) {
     CAPTURE(std::string(row.when));
-    CHECK(after(row.history).ceiling == row.ceiling);
+    CHECK(after(row.history).of[0].ceiling == row.ceiling);
   }
+}
+
+TEST_CASE("each priority has a ceiling of its own") {
+  pool_snapshot seen = look(2, 0, 100);
+  seen.of[3] = look(0, 5).of[0];
+  const staffing plan = after({{1, seen}});
+  CHECK(plan.of[0].ceiling == 5);
+  CHECK(plan.of[3].ceiling == 7);
 }
 
 TEST_CASE("the reserve lies above the workers that a higher ceiling has let in") {
   const auto top = [](const std::vector<stretch>& history) {
-    const staffing plan = after(history);
+    const arc::detail::allowance plan = after(history).of[0];
     return plan.ceiling + plan.reserve;
   };
   CHECK(top({{1, look(2, 0)}}) == 7);
@@ -139,11 +148,11 @@ TEST_CASE("turns get their first extra worker at once, if all workers have long 
 TEST_CASE(
     "the monitor looks soon after a block, seldom at a hopeless pool, and never at a calm one") {
   pool_snapshot blocked = look(0, 2);
-  blocked.found_blocked = true;
+  blocked.of[0].found_blocked = true;
   pool_snapshot hopeless = look(0, 5);
   hopeless.can_recruit = false;
   pool_snapshot calm = look(2, 0);
-  calm.backlog = false;
+  calm.of[0].backlog = false;
   CHECK(after({{9, look(2, 0)}}).next_look == ms);
   CHECK(after({{1, blocked}}).next_look < ms / 5);
   CHECK(after({{200, hopeless}}).next_look > 10 * ms);
@@ -170,22 +179,24 @@ struct model {
   model& run() {
     for (staffing plan; (started != tasks || !busy.empty()) && time < 100'000 * ms; time += ms) {
       pool_snapshot seen{.elapsed = ms, .width = width};
+      arc::detail::priority_snapshot& own = seen.of[1];
       std::size_t place = 0;
       const auto ended = std::erase_if(busy, [&](nanos began) {
         if (!ends(*this, place++, time - began)) return false;
-        seen.briefest_completed = time - began;  // They are in order of starting.
+        own.briefest_completed = time - began;  // They are in order of starting.
         return true;
       });
       if (ended != 0) last_end = time;
-      fill(plan.ceiling);
-      seen.completed = static_cast<unsigned>(ended);
+      fill(plan.of[1].ceiling);
+      own.completed = static_cast<unsigned>(ended);
       seen.threads = static_cast<unsigned>(peak);
-      seen.running = running(count());
-      seen.asleep = count() - seen.running;
-      seen.in_line = in_line && seen.asleep != 0 ? seen.asleep - holders : 0;
-      seen.backlog = started != tasks;
+      own.running = running(count());
+      own.asleep = count() - own.running;
+      own.in_line = in_line && own.asleep != 0 ? own.asleep - holders : 0;
+      own.line_has_holder = own.in_line < count();
+      own.backlog = started != tasks;
       plan = decide_staffing(plan, seen);
-      fill(plan.ceiling);
+      fill(plan.of[1].ceiling);
     }
     return *this;
   }

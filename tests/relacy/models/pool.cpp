@@ -99,7 +99,8 @@ MODEL(stranded_queue_is_served, 500) {
         auto* const held_up = new detail::run_queue;
         tasks.add(*held_up);
         tasks.push(held_up, 0, new letter{1});
-        tasks.strand(*held_up, choose(2) == 0);
+        tasks.strand(*held_up,
+                     choose(2) == 0 ? detail::absence::asleep : detail::absence::long_task);
       },
       [&] {
         detail::task_lane* source = nullptr;

@@ -18,7 +18,7 @@ inline namespace BLOCKARC_ABI {
 namespace detail {
 
 /// Why the owner of a run queue is not coming for its tasks soon.
-enum class absence : unsigned char { none, long_task, asleep };
+enum class absence : unsigned char { none, long_task, off_duty, asleep };
 
 struct run_queue {
   [[nodiscard]] bool has_tasks(lane_set among = ~0U) const noexcept {
@@ -40,6 +40,7 @@ struct run_queue {
     run_queue* adopted = nullptr;
     unsigned strandings = 0;  // When that was chosen.
     unsigned next = 0;
+    unsigned favours = 0;
   };
   alignas(cache_line) rota rotas[lane_count];
 };
@@ -87,9 +88,11 @@ class backlog {
     if (rota.adopted != nullptr || rota.strandings != strandings_.load(std::memory_order_relaxed)) {
       renew_adoption(own, lane);
     }
-    // A sleeper adds no more, and may be waiting for these. Other tasks might go to sleep as it
-    // did.
-    if (rota.adopted != nullptr && rota.adopted->owner() == absence::asleep) rota.next = 0;
+    // A sleeper may be waiting for these, and other tasks might go to sleep as it did. But a task
+    // can pass from sleeper to sleeper without end, so now and then the rota goes round.
+    if (rota.adopted != nullptr && rota.adopted->owner() == absence::asleep &&
+        rota.favours++ % 64 < 62)
+      rota.next = 0;
     run_queue* const sources[] = {rota.adopted, &own, &shared_};
     for (unsigned tried = 0; tried < 3; ++tried) {
       run_queue* each = sources[rota.next];
@@ -104,9 +107,9 @@ class backlog {
 
   /// Has busy workers serve `queue` too, until its owner comes back. The monitor repeats this for
   /// as long as it is needed, so it takes no ordering.
-  void strand(run_queue& queue, bool asleep) noexcept {
+  void strand(run_queue& queue, absence why) noexcept {
     if (!queue.has_tasks()) return;
-    queue.stranded.store(asleep ? absence::asleep : absence::long_task, std::memory_order_relaxed);
+    queue.stranded.store(why, std::memory_order_relaxed);
     strandings_.fetch_add(1, std::memory_order_relaxed);
   }
 
@@ -115,7 +118,7 @@ class backlog {
   task_lane* left_by_sleeper(unsigned lane, const run_queue* own) noexcept {
     run_queue* found = first_after(shared_, [&](run_queue& each) {
       task_lane& left = each.lanes[lane];
-      return (each.owner() == absence::asleep || &each == own) && left.has_tasks() &&
+      return (each.owner() >= absence::off_duty || &each == own) && left.has_tasks() &&
              left.is_short();
     });
     return found != nullptr ? &found->lanes[lane] : nullptr;

@@ -4,8 +4,8 @@
 //      ^          ^  |            ^-------> BLOCKED   seen by the monitor to sleep anywhere else
 //      '-------- IDLE ---> EXTRA                      serves starved turns, beyond the width
 //
-// A task has room if fewer than `width` workers are RUNNING, and fewer than the ceiling are
-// RUNNING, WAITING or BLOCKED. Only workers of its own priority or a higher one count.
+// A task has room if fewer than `width` workers of its priority or a higher one are RUNNING, and
+// fewer than its priority's ceiling are RUNNING, WAITING or BLOCKED at that priority.
 //
 // Above the ceiling is a reserve of places, for the few tasks that a sleeper has left. Were
 // the ceiling raised for those, the newcomer would go on to other work, and fall asleep as well.
@@ -29,6 +29,11 @@ namespace detail {
 class pool;
 
 enum class activity : unsigned char { retired, idle, extra, searching, running, waiting, blocked };
+
+constexpr absence absence_of(activity what) noexcept {
+  if (what == activity::running) return absence::long_task;
+  return what > activity::running ? absence::asleep : absence::off_duty;
+}
 
 /// An activity, and the priority of the task that it is for.
 enum class duty : unsigned char {};
@@ -107,22 +112,27 @@ class crew {
   roster<worker> workers;
 
   /// A count may be off by one for each change that is under way, and so be negative.
-  [[nodiscard]] head_count count_down_to(unsigned priority) const noexcept {
+  [[nodiscard]] head_count count_at(unsigned priority) const noexcept {
+    return {running_[priority].load(std::memory_order_seq_cst),
+            asleep_[priority].load(std::memory_order_seq_cst)};
+  }
+
+  [[nodiscard]] head_count count_all() const noexcept {
     head_count total;
-    for (unsigned each = 0; each <= priority; ++each) {
-      total.running += running_[each].load(std::memory_order_seq_cst);
-      total.asleep += asleep_[each].load(std::memory_order_seq_cst);
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      const head_count own = count_at(priority);
+      total = {total.running + own.running, total.asleep + own.asleep};
     }
     return total;
   }
 
   /// `included` is 1 if the worker for which room is wanted is RUNNING at that priority already.
   [[nodiscard]] bool has_room(unsigned priority, unsigned width, int included = 0) const noexcept {
-    return fits(ceiling_, priority, width, included);
+    return fits(ceiling_[priority], priority, width, included);
   }
 
   [[nodiscard]] bool has_reserve(unsigned priority, unsigned width, int included) const noexcept {
-    return fits(reserve_ceiling_, priority, width, included);
+    return fits(reserve_ceiling_[priority], priority, width, included);
   }
 
   [[nodiscard]] bool is_at_ceiling(unsigned priority) const noexcept {
@@ -131,15 +141,12 @@ class crew {
 
   /// has_room() for a worker that is RUNNING at a priority which has been passed over for too long.
   [[nodiscard]] bool has_room_among_equals(unsigned priority, unsigned width) const noexcept {
-    const int running = running_[priority].load(std::memory_order_relaxed);
-    const int asleep = asleep_[priority].load(std::memory_order_relaxed);
-    return std::int64_t{running} <= std::int64_t{width} &&
-           running + asleep <= ceiling_.load(std::memory_order_relaxed);
+    return fits(ceiling_[priority], priority, width, 1, priority);
   }
 
-  void set_ceiling(unsigned ceiling, unsigned reserve = 0) noexcept {
-    update(ceiling_, static_cast<int>(ceiling));
-    update(reserve_ceiling_, static_cast<int>(ceiling + reserve));
+  void set_ceiling(unsigned priority, unsigned ceiling, unsigned reserve = 0) noexcept {
+    update(ceiling_[priority], static_cast<int>(ceiling));
+    update(reserve_ceiling_[priority], static_cast<int>(ceiling + reserve));
   }
 
   [[nodiscard]] int searching() const noexcept {
@@ -172,10 +179,15 @@ class crew {
 
  private:
   [[nodiscard]] bool fits(const atomic<int>& ceiling, unsigned priority, unsigned width,
-                          int included) const noexcept {
-    const head_count now = count_down_to(priority);
-    return std::int64_t{now.running - included} < std::int64_t{width} &&
-           now.running + now.asleep - included < ceiling.load(std::memory_order_relaxed);
+                          int included, unsigned highest = 0) const noexcept {
+    head_count own;
+    std::int64_t running = -included;
+    for (unsigned each = highest; each <= priority; ++each) {
+      own = count_at(each);
+      running += own.running;
+    }
+    return running < std::int64_t{width} &&
+           own.running + own.asleep - included < ceiling.load(std::memory_order_relaxed);
   }
 
   static void update(atomic<int>& limit, int value) noexcept {
@@ -198,8 +210,8 @@ class crew {
   alignas(cache_line) atomic<int> searching_{0};
   atomic<int> running_[priority_count] = {};
   atomic<int> asleep_[priority_count] = {};
-  atomic<int> ceiling_{INT_MAX};
-  atomic<int> reserve_ceiling_{0};
+  atomic<int> ceiling_[priority_count] = {INT_MAX, INT_MAX, INT_MAX, INT_MAX};
+  atomic<int> reserve_ceiling_[priority_count] = {};
 };
 
 }  // namespace detail

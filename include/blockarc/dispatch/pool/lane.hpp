@@ -19,6 +19,8 @@ using lane_set = unsigned;  // A bit for each lane.
 
 inline constexpr lane_set turn_lanes = 0b1010'1010;
 
+constexpr lane_set both_lanes(unsigned priority) noexcept { return 3U << 2 * priority; }
+
 constexpr unsigned lane_for(unsigned priority, bool turns) noexcept {
   return 2 * priority + (turns ? 1 : 0);
 }

@@ -28,17 +28,26 @@ class monitor {
     const pool_snapshot now = survey();
     pool_.start_failed_.store(false, std::memory_order_relaxed);
     plan_ = decide_staffing(plan_, now);
-    pool_.crew_.set_ceiling(plan_.ceiling, plan_.reserve);
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      pool_.crew_.set_ceiling(priority, plan_.of[priority].ceiling, plan_.of[priority].reserve);
+    }
     pool_.staff();
     if (plan_.add_extra) add_extra();
 
     // Ever more seldom, since a wait that finds nothing to run will probably find nothing again.
-    const bool stuck = now.backlog && !now.can_recruit && now.completed == 0;
+    const bool stuck = !now.can_recruit && has_stalled_backlog(now);
     const nanos before = std::exchange(stuck_for_, stuck ? stuck_for_ + now.elapsed : 0);
     if (std::bit_width(static_cast<std::uint64_t>(stuck_for_ / millisecond)) >
         std::bit_width(static_cast<std::uint64_t>(before / millisecond))) {
       pool_.nudge_watchers();
     }
+  }
+
+  static bool has_stalled_backlog(const pool_snapshot& now) noexcept {
+    for (const priority_snapshot& each : now.of) {
+      if (each.backlog) return each.completed == 0;
+    }
+    return false;
   }
 
   void pause() noexcept {
@@ -63,49 +72,42 @@ class monitor {
                       std::memory_order_relaxed);
 
     const lane_set waiting = pool_.backlog_.occupied_lanes();
-    choose_watched(waiting);
     survey_workers(now, waiting, slept);
     const lane_set unserved = waiting & ~pool_.served_.exchange(0, std::memory_order_relaxed);
     for (unsigned priority = 0; priority < priority_count; ++priority) {
       nanos& age = turn_ages_[priority];
       age = (unserved & 1U << lane_for(priority, true)) != 0 ? age + now.elapsed : 0;
       now.turn_age = greater(now.turn_age, age);
+
+      priority_snapshot& own = now.of[priority];
+      const head_count heads = pool_.crew_.count_at(priority);
+      own.running = static_cast<unsigned>(greater(heads.running, 0));
+      own.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
+      own.backlog = (waiting & both_lanes(priority)) != 0;
+      if (own.asleep != 0) survey_line(own, priority);
     }
-    const head_count heads = pool_.crew_.count_down_to(watched_);
-    now.running = static_cast<unsigned>(greater(heads.running, 0));
-    now.asleep = static_cast<unsigned>(greater(heads.asleep, 0));
-    now.in_line = length_of_line();
     now.width = pool_.width();
     now.threads = pool_.threads();
-    now.backlog = waiting != 0;
     now.can_recruit = pool_.can_recruit();
     return now;
   }
 
-  /// The most urgent priority that has no room for its tasks. If none, it stays what it was.
-  void choose_watched(lane_set waiting) noexcept {
-    for (; waiting != 0; waiting &= waiting - 1) {
-      const unsigned priority = pool::most_urgent(waiting);
-      if (pool_.crew_.has_room(priority, pool_.width())) continue;
-      watched_ = priority;
-      return;
-    }
-  }
-
-  /// Those of the watched priority whose work is asleep; or both, if none is.
+  /// Of each priority, those whose work is asleep; or both, if none is.
   [[nodiscard]] lane_set watched_lanes() const noexcept {
-    const lane_set both = 3U << lane_for(watched_, false);
-    lane_set asleep = 0;
+    lane_set watched = 0;
     for (const worker& each : pool_.crew_.workers) {
       if (activity_of(each.current()) >= activity::waiting)
-        asleep |= 1U << each.lane.load(std::memory_order_relaxed);
+        watched |= 1U << each.lane.load(std::memory_order_relaxed);
     }
-    return (asleep & both) != 0 ? asleep & both : both;
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      if ((watched & both_lanes(priority)) == 0) watched |= both_lanes(priority);
+    }
+    return watched;
   }
 
   void survey_workers(pool_snapshot& now, lane_set waiting, bool slept) noexcept {
     unsigned index = ++looks_;
-    unsigned joined = 0;
+    unsigned joined[priority_count] = {};
     const lane_set watched = watched_lanes();
     nanos youngest = end_of_time;
     bool only_forks_wait = !pool_.backlog_.has_shared_tasks();
@@ -122,15 +124,16 @@ class monitor {
         finished += more;
         // Other work would hide that the sleepers' stands still, or that it gains.
         if (more == 0 || (watched & 1U << lane) == 0 || slept) continue;
-        now.briefest_completed = now.completed == 0
+        priority_snapshot& own = now.of[priority_of(lane)];
+        own.briefest_completed = own.completed == 0
                                      ? each.time_on_task
-                                     : lesser(now.briefest_completed, each.time_on_task);
-        now.completed += more;
+                                     : lesser(own.briefest_completed, each.time_on_task);
+        own.completed += more;
       }
       const std::uint32_t joins = each.joined.load(std::memory_order_relaxed);
       const bool has_backlog = each.own.has_tasks(waiting);
       if (joins == each.joined_before && has_backlog) only_forks_wait = false;
-      joined += joins - std::exchange(each.joined_before, joins);
+      joined[priority_of(state)] += joins - std::exchange(each.joined_before, joins);
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
       if (what >= activity::extra) youngest = lesser(youngest, each.time_on_task);
       // One that has slept for long is no sign that there are too many.
@@ -139,39 +142,41 @@ class monitor {
       }
 
       if (has_backlog && finished == 0 && !slept) {
-        pool_.backlog_.strand(each.own, what != activity::running);
+        pool_.backlog_.strand(each.own, absence_of(what));
       }
 
       if (slept || !has_task || what == activity::waiting || finished > 16) {
         each.detector.reset();
       } else if (what != activity::blocked || ++index % 16 == 0) {  // There may be hundreds.
-        now.found_blocked = examine(each, state) || now.found_blocked;
+        if (examine(each, state)) now.of[priority_of(state)].found_blocked = true;
       }
     }
     if ((waiting & turn_lanes) != 0 && youngest != end_of_time) now.youngest_task = youngest;
     // Tasks that a join runs are progress too, unless they would hide that others are stuck.
-    if (only_forks_wait && !slept) now.completed += joined;
+    if (!only_forks_wait || slept) return;
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      now.of[priority].completed += joined[priority];
+    }
   }
 
-  /// 0 if the holder of the lock can only be a worker that waits for an event.
-  [[nodiscard]] unsigned length_of_line() const noexcept {
+  /// There is no line if the holder of the lock can only be a worker that waits for an event.
+  void survey_line(priority_snapshot& own, unsigned priority) const noexcept {
     std::uintptr_t lock = 0;
     unsigned length = 0;
-    bool has_holder = false;
     bool has_listener = false;
     for (const worker& each : pool_.crew_.workers) {
       const duty state = each.current();
-      if (activity_of(state) < activity::running || priority_of(state) > watched_) continue;
+      if (activity_of(state) < activity::running) continue;
       const std::uintptr_t awaited = activity_of(state) == activity::running
                                          ? 0
                                          : each.awaited.load(std::memory_order_relaxed);
-      has_holder = has_holder || awaited == 0;
+      own.line_has_holder = own.line_has_holder || awaited == 0;
       has_listener = has_listener || awaited == awaits_event;
-      if (awaited <= awaits_event) continue;
-      if (length++ != 0 && awaited != lock) return 0;
+      if (awaited <= awaits_event || priority_of(state) != priority) continue;
+      if (length++ != 0 && awaited != lock) return;
       lock = awaited;
     }
-    return has_listener && !has_holder ? 0 : length;
+    if (own.line_has_holder || !has_listener) own.in_line = length;
   }
 
   /// Whether the worker has now become BLOCKED.
@@ -197,7 +202,6 @@ class monitor {
 
   pool& pool_;
   staffing plan_;
-  unsigned watched_ = 1;
   unsigned looks_ = 0;
   nanos looked_at_ = 0;
   nanos awake_for_ = 0;
@@ -218,7 +222,10 @@ BLOCKARC_NOINLINE inline void pool::rouse_monitor() noexcept {
   }
   if (exists) return monitor_wakeup_.unpark();
   if (start_thread<&monitor::main, thread_role::monitor>(this) == 0) {
-    crew_.set_ceiling(lowest_ceiling(width()));  // It may be a while before its first look.
+    // It may be a while before its first look.
+    for (unsigned priority = 0; priority < priority_count; ++priority) {
+      crew_.set_ceiling(priority, lowest_ceiling(width()));
+    }
   } else {
     monitor_.store(monitor_state::failed, std::memory_order_relaxed);
   }

@@ -95,7 +95,7 @@ class pool {
     me.note_sleep(awaited);
     me.taken.is_unawaited = true;
     crew_.move(me, duty_of(activity::waiting, priority_of(me.current())));
-    backlog_.strand(me.own, true);
+    backlog_.strand(me.own, absence::asleep);
     staff();
   }
 
@@ -203,7 +203,7 @@ class pool {
   [[nodiscard]] bool goes_behind(const task& turn) const noexcept {
     const worker* me = this_thread().as_worker;
     if (me == nullptr || me->taken.item != &turn) return false;
-    return turn.wide ? crew_.count_down_to(priority_count - 1).asleep != 0 : me->taken.is_unawaited;
+    return turn.wide ? crew_.count_all().asleep != 0 : me->taken.is_unawaited;
   }
 
   static unsigned most_urgent(lane_set waiting) noexcept {

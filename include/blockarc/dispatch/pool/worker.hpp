@@ -53,6 +53,7 @@ inline posted_task pool::take(worker& me) noexcept {
   for (lane_set waiting = backlog_.likely_lanes(); waiting != 0;) {
     const unsigned lane = me.chooser.choose(waiting, beat());
     const duty wanted = duty_of(activity::running, priority_of(lane));
+    const run_queue::rota before = me.own.rotas[lane];
     task_lane* source = backlog_.source_for(me.own, lane);
     // It counts itself in before it looks for room, so that two cannot take the last place.
     if (source != nullptr && me.current() != wanted) {
@@ -63,7 +64,10 @@ inline posted_task pool::take(worker& me) noexcept {
                               ? crew_.has_room_among_equals(priority_of(lane), width())
                               : crew_.has_room(priority_of(lane), width(), 1);
     must_staff = must_staff || source == nullptr;  // Which clears the bit of an empty lane.
-    if (source != nullptr && !has_room) source = work_for_reserve(lane, &me.own);
+    if (source != nullptr && !has_room) {
+      me.own.rotas[lane] = before;  // Or it could be the same source that misses its go each time.
+      source = work_for_reserve(lane, &me.own);
+    }
     if (source == nullptr) {
       waiting &= ~(1U << lane);
       continue;
@@ -127,7 +131,7 @@ inline posted_task pool::search(worker& me) noexcept {
     const posted_task next = std::exchange(has_looked, false) ? posted_task{} : take(me);
     if (next.item != nullptr) return next;
     // One spinner is enough, and it leaves a processor for whoever is to submit.
-    const int running = crew_.count_down_to(priority_count - 1).running;
+    const int running = crew_.count_all().running;
     const bool may_spin = me.current() == searching && crew_.searching() == 1 &&
                           (running > 1 ? running : 1) < static_cast<int>(processors_);
     if (!may_spin || give_up.passed() || willing_poller() != nullptr) return {};
@@ -146,7 +150,7 @@ inline bool pool::rest(worker& me) noexcept {
   const auto is_idle = [&] {
     return me.state.load(std::memory_order_seq_cst) == duty_of(activity::idle);
   };
-  backlog_.strand(me.own, true);
+  backlog_.strand(me.own, absence::off_duty);
   crew_.move(me, duty_of(activity::idle));
   staff();
   const deadline until = deadline::in(2000 * millisecond);
