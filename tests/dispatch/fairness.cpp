@@ -289,6 +289,32 @@ TEST_CASE("a lower priority gets one task through after 256 passes, or after 8 i
   }
 }
 
+TEST_CASE("only a task that is taken ends a lower priority's neglect") {
+  constexpr unsigned low = lane_for(2, false);
+  for (const bool finds_room : {false, true}) {
+    arc::detail::picker chooser;
+    for (int i = 0; i < 256; ++i) REQUIRE(chooser.choose(1U << tasks | 1U << low, 0) == tasks);
+    REQUIRE(chooser.choose(1U << low, 0) == low);
+    if (finds_room) chooser.note_taken(low);
+    CHECK(chooser.choose(1U << tasks | 1U << low, 0) == (finds_room ? tasks : low));
+  }
+}
+
+TEST_CASE("below an urgent stream, tasks and turns do not starve each other") {
+  with_pool({.width = 1}, [] {
+    for (const bool turns_are_busy : {false, true}) {
+      std::atomic<bool> ran{false};
+      const dispatch::group g;
+      stream urgent{g, queue::global(priority::high), ran};
+      stream rival{g, turns_are_busy ? queue::limited("", 2) : queue::global(), ran};
+      for (int i = 0; i < 4; ++i) urgent.submit(), rival.submit();
+      eventually([&] { return rival.rounds > 12; });
+      g.async(turns_are_busy ? queue::global() : queue::concurrent(), [&] { ran = true; });
+      CHECK(g.wait_for(30s));
+    }
+  });
+}
+
 TEST_CASE("a priority that is let through after neglect still keeps to the ceiling") {
   using arc::detail::activity;
   arc::detail::crew team;

@@ -1,6 +1,6 @@
 // Which lane a worker serves next. Time is counted in beats, which are the monitor's milliseconds.
 //
-// Higher priorities go first. So that none starves, a priority gets one task through once it has
+// Higher priorities go first. So that none starves, a lower lane gets one task through once it has
 // been passed over 256 times, or 8 times in more than 20 beats.
 //
 // Within a priority, tasks and turns share the time equally while both are waiting. Turns go first
@@ -28,6 +28,9 @@ class picker {
     return last_;
   }
 
+  /// Not every choice finds room.
+  constexpr void note_taken(unsigned lane) noexcept { neglected_[lane] = {}; }
+
   /// The last choice has slept, and is charged no more than it takes to notice that.
   constexpr void forgive(std::uint32_t beat) noexcept {
     beat_ = beat - lesser(beat - beat_, std::uint32_t{1});
@@ -51,7 +54,10 @@ class picker {
   }
 
   constexpr unsigned arbitrate(lane_set waiting, std::uint32_t beat) noexcept {
-    const unsigned priority = choose_priority(waiting, beat);
+    const unsigned priority = priority_of(static_cast<unsigned>(std::countr_zero(waiting)));
+    for (unsigned lane = lane_for(priority + 1, false); waiting >> lane != 0; ++lane) {
+      if ((waiting & 1U << lane) != 0 && is_overdue(neglected_[lane], beat)) return lane;
+    }
     if (lanes_of(priority, waiting) != 3)
       return lane_for(priority, lanes_of(priority, waiting) == 2);
     // Every 256th choice counts as a beat too, for when there is no monitor.
@@ -62,23 +68,18 @@ class picker {
     return lane_for(priority, owed_to_turns_ >= 0);
   }
 
-  constexpr unsigned choose_priority(lane_set waiting, std::uint32_t beat) noexcept {
-    const unsigned highest = priority_of(static_cast<unsigned>(std::countr_zero(waiting)));
-    neglected_[priority_of(last_)] = {};
-    for (unsigned priority = highest + 1; priority < priority_count; ++priority) {
-      if (lanes_of(priority, waiting) == 0) continue;
-      neglect& lower = neglected_[priority];
-      if (lower.times++ == 0) lower.since = beat;
-      if (lower.times > 256 || (lower.times > 8 && beat - lower.since > 20)) return priority;
-    }
-    return highest;
+  static constexpr bool is_overdue(neglect& passed, std::uint32_t beat) noexcept {
+    if (passed.times++ == 0) passed.since = beat;
+    const bool overdue = passed.times > 256 || (passed.times > 8 && beat - passed.since > 20);
+    if (overdue) passed = {};
+    return overdue;
   }
 
   unsigned last_ = 0;
   std::uint32_t beat_ = 0;
   unsigned contests_ = 0;
   int owed_to_turns_ = 0;
-  neglect neglected_[priority_count] = {};
+  neglect neglected_[lane_count] = {};
 };
 
 }  // namespace detail

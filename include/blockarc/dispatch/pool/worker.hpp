@@ -78,6 +78,7 @@ inline posted_task pool::take(worker& me) noexcept {
     const bool may_reorder = own && (is_for_turns(lane) || width() > 1);
     if (task* item = may_reorder ? source->pop_own() : source->pop()) {
       me.taken = {item, !has_room, backlog_.is_shared(*source, lane)};
+      me.chooser.note_taken(lane);
       note_served(lane);
       if (must_staff) staff();
       return {item, priority_of(lane)};
