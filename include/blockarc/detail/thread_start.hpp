@@ -3,6 +3,7 @@
 #pragma once
 
 #include <blockarc/detail/errors.hpp>
+#include <blockarc/detail/stack_room.hpp>
 #include <blockarc/detail/threads.hpp>
 
 #include <cerrno>
@@ -53,6 +54,9 @@ inline bool can_start_full_rank_thread() noexcept {
 }
 
 #if BLOCKARC_DETAIL_POSIX
+
+/// Thread-local storage comes out of it, and at least half must be left.
+inline constexpr std::size_t least_stack = std::size_t{1} << 20;
 
 using signal_set = std::uint64_t;  // Bit 0 is signal 1.
 
@@ -127,6 +131,8 @@ inline void settle_in(thread_role role) noexcept {
   }
 #elif defined(__APPLE__)
   ::pthread_setname_np(name);
+#else
+  this_thread().stack = {stack_position(), least_stack / 2};  // The system does not tell.
 #endif
   if (role != thread_role::worker) return;
   const signal_set blocked = signals_blocked_by_main();
@@ -139,8 +145,6 @@ inline void settle_in(thread_role role) noexcept {
 }
 
 BLOCKARC_COLD inline int start_detached(void* (*entry)(void*), void* argument) noexcept {
-  // Thread-local storage comes out of it, and at least half must be left.
-  constexpr std::size_t least_stack = std::size_t{1} << 20;
   const scope_exit restore{[saved = errno] { errno = saved; }};
   pthread_attr_t attributes;
   if (const int error = ::pthread_attr_init(&attributes)) return error;
