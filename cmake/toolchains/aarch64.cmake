@@ -15,11 +15,13 @@ string(JOIN "," cases_with_threads_after_fork
   "after a later fork? new queues work*"
   "a child forked from a task? while other threads are busy*"
   "a forked child is refused the parent?s sources*"
-  "a signal arrives although every thread of the program blocks it")
+  "a signal that every thread blocks arrives*")
+# /proc shows the host's number for a system call, so the library cannot see a thread in sigwait().
+set(cases_that_read_system_calls "workers that start while the main thread is in sigwait*")
 
 # Set in the environment, so that the tests can start copies of themselves without binfmt_misc.
 set(CMAKE_CROSSCOMPILING_EMULATOR env
   QEMU_LD_PREFIX=${CMAKE_FIND_ROOT_PATH}
   BLOCKARC_TEST_EMULATOR=qemu-aarch64
-  "BLOCKARC_TEST_EXCLUDE=${cases_with_threads_after_fork}"
+  "BLOCKARC_TEST_EXCLUDE=${cases_with_threads_after_fork},${cases_that_read_system_calls}"
   qemu-aarch64)
