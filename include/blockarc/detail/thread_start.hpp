@@ -88,9 +88,9 @@ inline signal_set signals_blocked_by_main() noexcept {
       read_small_file("/proc/self/status", text) ? std::strstr(text, "SigBlk:") : nullptr;
   if (field == nullptr) return known;
   const signal_set now = std::strtoull(field + 7, nullptr, 16);
-  // A thread blocks everything for a moment while it starts another. This leaves out SIGKILL and
-  // SIGSTOP, which cannot be blocked, and SIGBUS and SIGSEGV, which an emulator keeps for itself.
-  if (constexpr signal_set usual = 0x7FFBFABF; (now & usual) == usual) return known;
+  // A thread blocks everything for a moment while it starts another, and under Valgrind whenever it
+  // computes. This leaves out SIGKILL, SIGSTOP, and the faults, which an emulator keeps for itself.
+  if (constexpr signal_set usual = 0x3FFBFA27; (now & usual) == usual) return known;
   // And sigwait() and its like unblock, while they wait, what they are waiting for.
   if ((known & ~now) == 0 || this_process().signals_are_mains.load(std::memory_order_relaxed)) {
     return now | known;
