@@ -39,6 +39,13 @@ constexpr pool_snapshot line(unsigned completed = 0, unsigned length = 4, unsign
   return seen;
 }
 
+/// A line that seems to have no holder, though a worker has just got its turn from it.
+constexpr pool_snapshot moving_line() {
+  pool_snapshot seen = line(0, 5, 0);
+  seen.of[0].line_moved = true;
+  return seen;
+}
+
 struct stretch {
   int looks;
   pool_snapshot seen;
@@ -98,6 +105,7 @@ TEST_CASE("the ceiling follows what the monitor has seen") {
       {"and stays so", {{251, line()}, {250, line(0, 9)}}, 10},
       {"no worker has the lock", {{1, line(0, 5, 0)}}, 7},
       {"none seems to, but one has had it", {{1, line(1)}, {100, line(0, 5, 0)}}, 5},
+      {"none seems to, but one has been let in", {{1, moving_line()}, {100, line(0, 5, 0)}}, 5},
   };
   for (const auto& row : table) {
     CAPTURE(std::string(row.when));

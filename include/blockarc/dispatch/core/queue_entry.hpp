@@ -3,6 +3,7 @@
 
 #include <blockarc/dispatch/core/queue_state.hpp>
 
+#include <cstdint>
 #include <utility>
 
 namespace blockarc {
@@ -65,6 +66,11 @@ inline queue_state::entry queue_state::try_enter(bool alone) noexcept {
   if (admit_sync(alone)) return entry::entered;
   if (items_.empty()) return suspensions_ == 0 ? entry::behind_holder : entry::behind_tasks;
   return waiters_ != 0 ? entry::behind_syncs : entry::behind_tasks;
+}
+
+inline std::uint32_t queue_state::waiting_syncs() noexcept {
+  const spin_guard guard{lock_};
+  return waiters_;
 }
 
 /// Enters, or lists `waiter` and returns false. Its notice then comes once it is admitted; that of

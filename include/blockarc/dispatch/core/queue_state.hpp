@@ -158,6 +158,7 @@ class queue_state : private queue_turn {
   enum class entry : unsigned char { entered, behind_holder, behind_syncs, behind_tasks };
   const frame* try_enter_directly(bool alone) noexcept;
   entry try_enter(bool alone) noexcept;
+  [[nodiscard]] std::uint32_t waiting_syncs() noexcept;
   bool enter_or_enlist(sync_waiter& waiter) noexcept;
   bool withdraw(sync_waiter& waiter) noexcept;
   void leave(bool alone) noexcept;

@@ -11,6 +11,7 @@
 #include <blockarc/detail/function_ref.hpp>
 #include <blockarc/dispatch/core/deadlock.hpp>
 
+#include <cstdint>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -119,11 +120,13 @@ class sync_call {
   }
 
   // Handing the queue from sleeper to sleeper costs a context switch each time, and such a line
-  // never ends while callers keep joining it. So a caller first spins, and gives a line a
-  // little time to dissolve. It does not yield, which on a busy processor takes far longer.
+  // never ends while callers keep joining it. So a caller first spins, and stays out of a line for
+  // as long as that keeps getting shorter. It does not yield, which on a busy processor takes far
+  // longer.
   static bool barge(queue_state& queue, bool alone) noexcept {
     using entry = queue_state::entry;
     deadline give_up;
+    std::uint32_t shortest = UINT32_MAX;
     for (unsigned round = 0;; ++round) {
       const entry outcome = queue.try_enter(alone);
       if (outcome == entry::entered) return true;
@@ -132,8 +135,13 @@ class sync_call {
         relax(16U << round);
         continue;
       }
-      if (give_up.never()) give_up = deadline::in(millisecond / 3);
-      if (outcome != entry::behind_syncs || give_up.passed()) return false;
+      if (outcome != entry::behind_syncs) return false;
+      if (const std::uint32_t length = queue.waiting_syncs(); length < shortest) {
+        shortest = length;
+        give_up = deadline::in(millisecond / 3);
+      } else if (give_up.passed()) {
+        return false;
+      }
       nap_beside(queue);
     }
   }
@@ -159,6 +167,7 @@ class sync_call {
     }};
     if (!wait(queue, waiter)) return false;
     give_up.dismiss();
+    if (worker* me = this_thread().as_worker) worker::add_one(me->admissions);
     return true;
   }
 

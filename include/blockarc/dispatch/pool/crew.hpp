@@ -81,8 +81,9 @@ struct worker {
 
   // Written by its own thread, and read by the monitor.
   alignas(cache_line) atomic<std::uint32_t> finished[lane_count] = {};  // A turn counts as one.
-  atomic<std::uint32_t> joined{0};  // Tasks that a wait has taken to run.
-  atomic<unsigned> lane{0};         // Of its task.
+  atomic<std::uint32_t> joined{0};      // Tasks that a wait has taken to run.
+  atomic<std::uint32_t> admissions{0};  // To a queue, after a wait in its line.
+  atomic<unsigned> lane{0};             // Of its task.
   atomic<bool> is_extra{false};
   atomic<system_thread> thread{};
 
@@ -98,6 +99,7 @@ struct worker {
   // The monitor's own.
   alignas(cache_line) std::uint32_t finished_before[lane_count] = {};
   std::uint32_t joined_before = 0;
+  std::uint32_t admissions_before = 0;
   nanos time_on_task = 0;
   block_detector detector;
 };

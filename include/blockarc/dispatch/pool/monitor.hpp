@@ -134,6 +134,10 @@ class monitor {
       const bool has_backlog = each.own.has_tasks(waiting);
       if (joins == each.joined_before && has_backlog) only_forks_wait = false;
       joined[priority_of(state)] += joins - std::exchange(each.joined_before, joins);
+      const std::uint32_t admissions = each.admissions.load(std::memory_order_relaxed);
+      if (std::exchange(each.admissions_before, admissions) != admissions && !slept) {
+        now.of[priority_of(state)].line_moved = true;
+      }
       each.time_on_task = has_task && finished == 0 ? each.time_on_task + now.elapsed : 0;
       if (what >= activity::extra) youngest = lesser(youngest, each.time_on_task);
       // One that has slept for long is no sign that there are too many.

@@ -35,6 +35,7 @@ struct priority_snapshot {
   unsigned asleep = 0;
   unsigned in_line = 0;          // Waiting for one mutex or queue, while none waits for another.
   bool line_has_holder = false;  // Some worker, of whatever priority, may have that lock.
+  bool line_moved = false;       // A worker has got from a line into its queue.
   bool backlog = false;          // Tasks are waiting.
   bool found_blocked = false;    // A worker has just been seen to sleep outside the library.
   unsigned completed = 0;        // In the sleepers' lanes, and below the ceiling.
@@ -99,6 +100,7 @@ constexpr allowance after_standstill(allowance plan, const priority_snapshot& no
   const unsigned places = lesser(all.width, plan.ceiling - lesser(now.asleep, plan.ceiling));
   const unsigned lacking = all.width - lesser(now.running, places);
   const unsigned busy = now.busy();
+  if (now.line_moved && now.in_line != 0) plan.line_has_moved = true;
   const bool convoy = is_convoy(plan, now);
   if (lacking != 0 && busy != 0) plan.standstill += all.elapsed;
   if (now.completed != 0) {
