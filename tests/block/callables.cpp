@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <tuple>
 
 #include "arc/probes.hpp"
 #include "blockarc/block.hpp"
@@ -29,11 +30,15 @@ static_assert(!takes<std::string_view, std::string>());
 static_assert(!takes<std::optional<std::string_view>, std::optional<std::string>>());
 static_assert(!takes<std::span<const int>, std::vector<int>>());
 static_assert(!takes<std::span<const int>, std::array<int, 2>>());
+static_assert(!takes<std::pair<std::string_view, int>, std::pair<std::string, int>>());
+static_assert(!takes<std::tuple<int, const std::string&>, std::pair<int, std::string>>());
 
 static_assert(takes<const std::string&, std::string&>() && takes<const int&, int&&>());
 static_assert(takes<arc::object&, plain&>() && takes<int&, std::reference_wrapper<int>>());
 static_assert(takes<std::string_view, const std::string&>() && takes<std::string_view, char*>());
 static_assert(takes<std::span<const int>, std::span<int>>());
+static_assert(takes<std::tuple<std::string_view, const int&>, std::tuple<std::string&, int&>>());
+static_assert(takes<std::pair<std::string, long>, std::pair<const char*, int>>());
 static_assert(takes<std::string, std::string_view::pointer>() && takes<void, std::string>());
 
 TEST_CASE("a weakified getter becomes only a block whose result owns its value") {

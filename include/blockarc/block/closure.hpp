@@ -4,6 +4,7 @@
 #include <blockarc/detail/errors.hpp>
 #include <blockarc/detail/native_closure.hpp>
 
+#include <cstddef>
 #include <functional>
 #include <string_view>
 #include <type_traits>
@@ -86,9 +87,20 @@ concept binds_directly =
     std::is_convertible_v<Result, const volatile std::remove_reference_t<R>&>;
 
 template <class R, class Result>
-concept dangles =
+concept refers_to_temporary =
     (std::is_reference_v<R> && !binds_directly<R, Result>) ||
     (std::is_class_v<R> && is_view<std::remove_cv_t<R>> && owns_elements<std::remove_cv_t<Result>>);
+
+template <class T, std::size_t Size>
+concept tuple_of_size = (std::tuple_size<T>::value == Size);
+
+template <class R, class Result>
+inline constexpr bool dangles = refers_to_temporary<R, Result>;
+// A pair or a tuple is converted element by element.
+template <template <class...> class To, class... R, template <class...> class From, class... Result>
+  requires tuple_of_size<To<R...>, sizeof...(Result)> &&
+               tuple_of_size<From<Result...>, sizeof...(R)>
+inline constexpr bool dangles<To<R...>, From<Result...>> = (dangles<R, Result> || ...);
 
 /// An lvalue `F` can be called as `R(Args...)`, and the result outlives the call.
 template <class F, class R, class... Args>
