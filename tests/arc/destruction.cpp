@@ -95,6 +95,39 @@ TEST_CASE("a list of a million nodes is freed on a stack that the system does no
   drop_in_fiber(memory, 1'000'000);
 }
 
+TEST_CASE("destructors that are suspended in other fibers do not defer a release") {
+  constexpr std::size_t count = 40;
+  constexpr std::size_t size = 64 * kibibyte;
+  static ucontext_t caller;
+  static ucontext_t* running;
+  static std::size_t finished_in_time;
+  const auto body = [] {
+    bool finished = false;
+    dying([&finished](arc::object&) {
+      swapcontext(running, &caller);
+      finished = true;
+    }).reset();
+    if (finished) ++finished_in_time;
+  };
+  for (const bool upwards : {true, false}) {
+    std::vector<char> memory(count * size);
+    std::vector<ucontext_t> fibers(count);
+    finished_in_time = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      running = &fibers[upwards ? i : count - 1 - i];
+      getcontext(running);
+      running->uc_stack.ss_sp = &memory[static_cast<std::size_t>(running - fibers.data()) * size];
+      running->uc_stack.ss_size = size;
+      running->uc_link = &caller;
+      makecontext(running, body, 0);
+      swapcontext(&caller, running);
+    }
+    REQUIRE(finished_in_time == 0);
+    for (ucontext_t& each : fibers) swapcontext(&caller, &each);
+    CHECK(finished_in_time == count);
+  }
+}
+
 #ifdef __OPTIMIZE__
 TEST_CASE("a list of small frames is freed in a fiber of 16 KiB") {
   std::vector<char> memory(32 * kibibyte);

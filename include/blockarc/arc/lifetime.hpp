@@ -171,9 +171,16 @@ BLOCKARC_NOINLINE inline bool stack_is_low(thread_state& thread) noexcept {
   if (thread.destruction_stack == kind::unasked) {
     thread.destruction_stack = is_on_inner_stack(stack, position) ? kind::inner : kind::outer;
   }
-  return is_out_of_room(thread.destruction_stack == kind::inner ? stack_extent{} : stack, start,
-                        position,
-                        thread.destruction_depth < chain_depth ? stack_budget : chain_budget);
+  const stack_extent known = thread.destruction_stack == kind::inner ? stack_extent{} : stack;
+  if (thread.destruction_depth >= chain_depth) {
+    return is_out_of_room(known, start, position, chain_budget);
+  }
+  // A recursion stops just past its budget. So this is another fiber, and the levels so far belong
+  // to destructors that are suspended.
+  if (!known.contains(position) && start - position > 2 * stack_budget) {
+    thread.destruction_start = position;
+  }
+  return is_out_of_room(known, thread.destruction_start, position);
 }
 
 BLOCKARC_ALWAYS_INLINE void destroy(object* target) noexcept {

@@ -87,7 +87,7 @@ BLOCKARC_COLD inline std::uintptr_t outermost_frame() noexcept {
 
 /// `start` is the address of a running frame.
 BLOCKARC_NOINLINE inline bool is_on_inner_stack(stack_extent stack, std::uintptr_t start) noexcept {
-  if (stack.top - start >= stack.size) return false;
+  if (!stack.contains(start)) return false;
   static std::atomic<std::uintptr_t> known_mark{1};
   std::uintptr_t mark = known_mark.load(std::memory_order_relaxed);
   if (mark == 1) known_mark.store(mark = ask_for_fiber_mark(), std::memory_order_relaxed);

@@ -102,10 +102,10 @@ inline stack_extent running_stack([[maybe_unused]] thread_state& thread) noexcep
 /// `budget`.
 constexpr bool is_out_of_room(stack_extent stack, std::uintptr_t start, std::uintptr_t position,
                               std::uintptr_t budget = stack_budget) noexcept {
-  const std::uintptr_t depth = stack.top - position;
-  if (depth >= stack.size) return start - position > budget;
+  if (!stack.contains(position)) return start - position > budget;
+  const std::uintptr_t left = stack.size - (stack.top - position);
   const std::uintptr_t reserve = stack.size / 2 < stack_reserve ? stack.size / 2 : stack_reserve;
-  return stack.size - depth < reserve || (position < start && start - position > stack_ceiling);
+  return left < reserve || (position < start && start - position > stack_ceiling);
 }
 
 }  // namespace detail

@@ -87,6 +87,10 @@ enum class exit_duty : unsigned char { autorelease, slab, cache, count };
 inline constexpr std::size_t cache_bin_count = 16;
 
 struct stack_extent {
+  [[nodiscard]] constexpr bool contains(std::uintptr_t position) const noexcept {
+    return top - position < size;
+  }
+
   std::uintptr_t top = 0;
   std::uintptr_t size = 0;
 };

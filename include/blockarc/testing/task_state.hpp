@@ -36,11 +36,11 @@ class task_state {
  public:
   void swap_with_thread() noexcept {
     swap<&thread_state::making, &thread_state::making_header, &thread_state::destruction_depth,
-         &thread_state::destruction_start, &thread_state::stack, &thread_state::first_queued,
-         &thread_state::queued, &thread_state::buried, &thread_state::autoreleased,
-         &thread_state::innermost_pool, &thread_state::innermost_frame, &thread_state::running_once,
-         &thread_state::innermost_trampoline, &thread_state::serial_number,
-         &thread_state::helping_since>();
+         &thread_state::destruction_start, &thread_state::destruction_stack, &thread_state::stack,
+         &thread_state::first_queued, &thread_state::queued, &thread_state::buried,
+         &thread_state::autoreleased, &thread_state::innermost_pool, &thread_state::innermost_frame,
+         &thread_state::running_once, &thread_state::innermost_trampoline,
+         &thread_state::serial_number, &thread_state::helping_since>();
     BLOCKARC_DIAGNOSE(swap<&thread_state::constructing>();)
 #ifdef BLOCKARC_DETAIL_ITANIUM_EXCEPTIONS
     const exception_state incoming = exceptions_;
