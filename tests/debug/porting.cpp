@@ -88,6 +88,25 @@ TEST_CASE("the entries of a collection and the record of a destroy_on are not le
   CHECK(leaks_in(scope).empty());
 }
 
+TEST_CASE("an object owns the queue that it is to be destroyed on") {
+  static const dispatch::specific_key<arc::id> owner;
+  const auto first = dispatch::queue::serial("first");
+  const auto second = dispatch::queue::serial("second");
+  auto node = arc::make<Node>();
+  first.set_specific(owner, node);
+  dispatch::destroy_on(node, first);
+  CHECK(cycles() == "Node -> destroy_on -> dispatch::queue \"first\" -> association -> Node|");
+
+  dispatch::destroy_on(node, second);
+  CHECK(cycles().empty());
+  first.set_specific(owner, nullptr);
+  second.suspend();
+  node = nullptr;
+  CHECK(cycles().empty());
+  second.resume();
+  second.sync([] {});
+}
+
 TEST_CASE("a permit is a handle to its semaphore") {
   const debug::leak_scope scope;
   const auto permit = dispatch::semaphore{1}.permit();

@@ -17,7 +17,9 @@ class queue_disposer final : public disposer, addressed_task {
  public:
   queue_disposer(queue_state& queue, site at) noexcept : addressed_task(perform), at_(at) {
     destination = queue_pin(queue);
+    BLOCKARC_DIAGNOSE(detail::record_queue_handle(&destination, queue);)
   }
+  BLOCKARC_DIAGNOSE(~queue_disposer() override { forget_handle_at(&destination); })
 
   bool take(object* dying) noexcept override {
     if (dying_ != nullptr) return false;  // This is perform() coming back.
@@ -27,6 +29,7 @@ class queue_disposer final : public disposer, addressed_task {
     attempt([this] { destination->check_usable(); }, [&] { usable = false; });
     if (!usable) return false;
     dying_ = dying;
+    BLOCKARC_DIAGNOSE(forget_handle_at(&destination);)  // deliver() gives up the pin.
     note_submission(this, at_);
     deliver();
     return true;
