@@ -102,6 +102,17 @@ TEST_CASE("a read source finds the end of a file whose size says otherwise") {
   CHECK(first_event(io::read_source{global(), sparse.descriptor}) == 5000);
 }
 
+TEST_CASE("one read of the estimate takes the whole of a short file that claims no size") {
+  // A number in /proc/sys is given only to a read at its start.
+  for (const char* path : {"/proc/sys/kernel/pid_max", "/proc/version"}) {
+    const int file = ::open(path, O_RDONLY);
+    if (file < 0) continue;
+    const std::uint64_t estimate = first_event(io::read_source{global(), file});
+    CHECK(get(file, static_cast<std::size_t>(estimate)).ends_with('\n'));
+    ::close(file);
+  }
+}
+
 TEST_CASE("a file with O_DIRECT is read at any range, and written in whole blocks") {
   const std::string text = pattern(600'123);
   const temporary_file file{text};

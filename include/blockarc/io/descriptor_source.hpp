@@ -59,6 +59,9 @@ class readable_state final : public descriptor_state {
   readable_state(queue_state& queue, int watched) : descriptor_state(queue, watched, POLLIN) {}
 
  private:
+  // A handler may read just what it is offered, and a number in /proc/sys has to be read at once.
+  static constexpr std::uint64_t unknown_rest = 4096;
+
   std::optional<std::uint64_t> estimate() noexcept override {
     if (null_device || S_ISDIR(mode)) return 0;
     // Before the count, so that no bytes can arrive between a count of 0 and the hang-up. Some
@@ -104,7 +107,8 @@ class readable_state final : public descriptor_state {
     const transfer_request one{POLLIN, {&part, 1}, static_cast<std::uint64_t>(position)};
     const transfer found =
         is_direct(descriptor) ? direct_file(descriptor).read(one) : one.on(descriptor);
-    return found.count != 0 ? (std::max)(rest, std::uint64_t{1}) : 0;
+    if (found.count == 0) return 0;
+    return rest != 0 ? rest : unknown_rest;
   }
 };
 
