@@ -10,8 +10,13 @@ write_basic_package_version_file("${PROJECT_BINARY_DIR}/blockarc-config-version.
 install(DIRECTORY include/blockarc TYPE INCLUDE)
 install(FILES gdb/blockarc_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/blockarc/gdb")
 install(FILES src/libdispatch.cpp DESTINATION "${CMAKE_INSTALL_DATADIR}/blockarc/src")
-install(TARGETS blockarc blockarc_libdispatch EXPORT blockarc-targets)
-install(EXPORT blockarc-targets NAMESPACE blockarc:: DESTINATION "${package_dir}")
+# A set for each target: CMake refuses to load a set of which a build already has only a part.
+install(TARGETS blockarc EXPORT blockarc-targets)
+install(TARGETS blockarc_libdispatch EXPORT blockarc-libdispatch-targets)
+foreach(name blockarc-targets blockarc-libdispatch-targets)
+  install(EXPORT ${name} NAMESPACE blockarc:: DESTINATION "${package_dir}")
+endforeach()
+install(DIRECTORY cmake/c_functions DESTINATION "${package_dir}")
 install(FILES cmake/blockarc-config.cmake cmake/blockarc-libdispatch.cmake
   "${PROJECT_BINARY_DIR}/blockarc-config-version.cmake" DESTINATION "${package_dir}")
 
