@@ -39,6 +39,13 @@ static_assert(takes<std::string_view, const std::string&>() && takes<std::string
 static_assert(takes<std::span<const int>, std::span<int>>());
 static_assert(takes<std::tuple<std::string_view, const int&>, std::tuple<std::string&, int&>>());
 static_assert(takes<std::pair<std::string, long>, std::pair<const char*, int>>());
+
+// Like a std::unexpected, it is no part of what the result views.
+struct failure {
+  operator std::optional<std::string_view>() const { return std::nullopt; }
+  std::string reason;
+};
+static_assert(takes<std::optional<std::string_view>, failure>());
 static_assert(takes<std::string, std::string_view::pointer>() && takes<void, std::string>());
 
 TEST_CASE("a weakified getter becomes only a block whose result owns its value") {

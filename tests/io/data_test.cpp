@@ -130,6 +130,13 @@ TEST_CASE("contiguous copies only several regions, and only once") {
   CHECK(io::data{}.contiguous().view().empty());
 }
 
+TEST_CASE("a block may return a view of the data that it has captured") {
+  const arc::Block<std::string_view()> text = [joined = io::data("one") + io::data("two")] {
+    return joined.contiguous();
+  };
+  CHECK(text() == "onetwo");
+}
+
 TEST_CASE("threads that flatten one data at once get the same copy") {
   for (int round = 0; round < 50; ++round) {
     const io::data joined = io::data(std::string(20'000, 'a')) + "b";

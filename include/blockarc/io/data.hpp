@@ -1,6 +1,7 @@
 // An immutable sequence of bytes, made of shared regions.
 #pragma once
 
+#include <blockarc/block/closure.hpp>
 #include <blockarc/detail/native_closure.hpp>
 #include <blockarc/io/core/arguments.hpp>
 #include <blockarc/io/region.hpp>
@@ -27,6 +28,10 @@ class contiguous_data;
 }
 
 namespace detail {
+
+// Its bytes live as long as the data that it came from.
+template <>
+inline constexpr bool is_view<io::contiguous_data> = true;
 
 template <class T>
 concept byte_like = sizeof(T) == 1 && std::is_trivially_copyable_v<T>;
