@@ -105,6 +105,35 @@ TEST_CASE("a notify closes a cycle until its group is empty") {
   clock.run_until_idle();
 }
 
+TEST_CASE("a token closes a cycle through a notify, wherever it has been copied or moved to") {
+  struct Upload : arc::object {
+    dispatch::group_token pending;
+  };
+  testing::scheduler clock;
+  const debug::leak_scope scope;
+  {
+    const auto upload = arc::make<Upload>();
+    const dispatch::group all;
+    dispatch::group_token local = all.token();
+    all.notify(queue::main(), [watched = arc::weak(upload), raw = upload.get()] {});
+    upload->pending = local;
+    CHECK(cycles().empty());
+    const std::string at = (all.notify(queue::main(), [upload] {}), here());
+    const std::string loop = "Upload -> dispatch::group -> task (" + at + ") -> Upload|";
+    CHECK(cycles().ends_with(loop));
+    local = std::move(upload->pending);
+    CHECK(cycles().empty());
+    upload->pending = std::move(local);
+    CHECK(cycles().ends_with(loop));
+    all.enter();
+    upload->pending.reset();
+    CHECK(cycles().empty());
+    all.leave();
+  }
+  clock.run_until_idle();
+  CHECK(scope.leaks().empty());
+}
+
 TEST_CASE("a block that the library converts is located in the caller's file") {
   testing::scheduler clock;
   const dispatch::timer_source timer{queue::main()};

@@ -16,23 +16,31 @@ class [[nodiscard]] group_token {
  public:
   group_token() noexcept = default;
   group_token(const group_token& other) noexcept : group_token(other.group_) {}
-  group_token(group_token&& other) noexcept : group_(std::exchange(other.group_, nullptr)) {}
+  group_token(group_token&& other) noexcept { hold(other.hold(nullptr)); }
   group_token& operator=(group_token other) noexcept {
-    std::swap(group_, other.group_);
+    hold(other.hold(group_));
     return *this;
   }
   ~group_token() { reset(); }
 
   /// Leaves the group now, unless the token is empty.
   void reset() noexcept {
-    if (group_ != nullptr) std::exchange(group_, nullptr)->leave();
+    if (group_ != nullptr) hold(nullptr)->leave();
   }
 
  private:
   friend class group;
 
-  explicit group_token(detail::group_state* entered) noexcept : group_(entered) {
-    if (group_ != nullptr) group_->enter();
+  explicit group_token(detail::group_state* entered) noexcept {
+    if (entered != nullptr) entered->enter();
+    hold(entered);
+  }
+
+  /// Gives the former group. An entry keeps its group alive, so it is recorded as a handle.
+  detail::group_state* hold(detail::group_state* entered) noexcept {
+    BLOCKARC_DIAGNOSE(detail::forget_handle_at(this);)
+    BLOCKARC_DIAGNOSE(detail::record_handle(this, entered, detail::origin::handle);)
+    return std::exchange(group_, entered);
   }
 
   detail::group_state* group_ = nullptr;
