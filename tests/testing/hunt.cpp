@@ -1,6 +1,7 @@
 // What hunt() adds to explore(), and how a failure explains itself.
 #include <algorithm>
 #include <atomic>
+#include <cerrno>
 #include <csignal>
 #include <thread>
 #include <vector>
@@ -209,6 +210,30 @@ TEST_CASE("every way to submit a task gives its line") {
     return false;
   });
   for (const std::string& each : lines) CHECK_MESSAGE(has(result.trace, each + '\n'), each);
+}
+
+TEST_CASE("a task keeps its errno while others run") {
+  const auto target = arc::make<int>();
+  const job points[] = {
+      [&] { const arc::synchronized lock{target}; },
+      [] { static_cast<void>(dispatch::semaphore{0}.wait_for(1ms)); },
+      testing::yield,
+  };
+  for (const job& between : points) {
+    const auto test = [&](scheduler& clock) {
+      bool kept = true;
+      for (const int error : {EDOM, ERANGE}) {
+        queue::global().async(job([&, error] {
+          errno = error;
+          between();
+          kept = kept && errno == error;
+        }));
+      }
+      clock.run_until_idle();
+      return kept;
+    };
+    CHECK(testing::hunt(30, test));
+  }
 }
 
 TEST_CASE("a failing schedule is cut down to few switches" * doctest::skip(one_stack)) {

@@ -14,6 +14,7 @@
 #include <blockarc/testing/witness.hpp>
 
 #include <atomic>
+#include <cerrno>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
@@ -207,6 +208,8 @@ class simulation final : public witness {
 
   void block(simulated_wait& wait) {
     if (deciding_) fatal({"the condition of run_until made a blocking call"});
+    // The tasks that run meanwhile share this thread's errno.
+    const scope_exit own_errno{[before = errno] { errno = before; }};
 #if BLOCKARC_DETAIL_DIAGNOSTICS
     std::atomic<unsigned>& waits = this_ledger().simulated_waits;
     waits.fetch_add(1, std::memory_order_relaxed);
