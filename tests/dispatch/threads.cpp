@@ -3,6 +3,7 @@
 
 #ifdef __linux__
 
+#include <poll.h>
 #include <pthread.h>
 #include <sched.h>
 #include <sys/resource.h>
@@ -77,6 +78,27 @@ TEST_CASE("workers that start while the main thread is in sigwait still block it
     CHECK(sigwait(&wanted, &got) == 0);
     server.join();
   });
+}
+
+TEST_CASE("workers that start while the main thread polls take its mask from outside the call") {
+  for (const bool unblocks : {true, false}) {
+    with_pool({.width = 2}, [unblocks] {
+      int ends[2] = {};
+      REQUIRE(pipe(ends) == 0);
+      if (unblocks) block(SIGTERM);
+      std::thread server([&] {
+        block(SIGTERM);
+        eventually(
+            [] { return arc::detail::status_of(getpid()) == arc::detail::thread_status::blocked; });
+        on_many_workers([&] { CHECK(is_blocked(SIGTERM) == unblocks); });
+        close(ends[1]);
+      });
+      pollfd done{ends[0], POLLIN, 0};
+      const sigset_t meanwhile = only(SIGUSR1);
+      CHECK(ppoll(&done, 1, nullptr, unblocks ? &meanwhile : nullptr) == 1);
+      server.join();
+    });
+  }
 }
 
 TEST_CASE("workers take neither the signal mask nor the affinity of the first thread to submit") {

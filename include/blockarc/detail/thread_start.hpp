@@ -80,6 +80,31 @@ inline void remember_signals(const sigset_t& mask) noexcept {
   }
 }
 
+#ifdef __linux__
+/// Whether it is in sigwait(), ppoll() or their like, which unblock signals while they wait.
+inline bool main_waits_for_signals() noexcept {
+  constexpr struct {
+    long call;
+    int mask_argument;
+  } waits[] = {
+#ifdef SYS_rt_sigtimedwait
+      {SYS_rt_sigtimedwait, 0}, {SYS_ppoll, 3},       {SYS_pselect6, 5},
+#endif
+      {SYS_rt_sigsuspend, 0},   {SYS_epoll_pwait, 4},
+  };
+  char text[256];
+  if (!read_small_file("/proc/self/syscall", text)) return false;
+  char* rest = text;
+  const long call = std::strtol(rest, &rest, 10);
+  unsigned long long arguments[6] = {};
+  for (auto& each : arguments) each = std::strtoull(rest, &rest, 16);
+  for (const auto& each : waits) {
+    if (each.call == call) return arguments[each.mask_argument] != 0;
+  }
+  return false;
+}
+#endif
+
 inline signal_set signals_blocked_by_main() noexcept {
   const signal_set known = this_process().known_signals.load(std::memory_order_relaxed);
 #ifdef __linux__
@@ -91,16 +116,10 @@ inline signal_set signals_blocked_by_main() noexcept {
   // A thread blocks everything for a moment while it starts another, and under Valgrind whenever it
   // computes. This leaves out SIGKILL, SIGSTOP, and the faults, which an emulator keeps for itself.
   if (constexpr signal_set usual = 0x3FFBFA27; (now & usual) == usual) return known;
-  // And sigwait() and its like unblock, while they wait, what they are waiting for.
-  if ((known & ~now) == 0 || this_process().signals_are_mains.load(std::memory_order_relaxed)) {
-    return now | known;
-  }
-  const long call =
-      read_small_file("/proc/self/syscall", text) ? std::strtol(text, nullptr, 10) : 0;
-#ifdef SYS_rt_sigtimedwait
-  if (call == SYS_rt_sigtimedwait) return now | known;
-#endif
-  return call == SYS_rt_sigsuspend ? now | known : now;
+  const bool goes_by_known = (known & ~now) == 0 ||
+                             this_process().signals_are_mains.load(std::memory_order_relaxed) ||
+                             main_waits_for_signals();
+  return goes_by_known ? now | known : now;
 #else
   return known;
 #endif
