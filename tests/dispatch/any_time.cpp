@@ -180,6 +180,20 @@ TEST_CASE("after a later fork, new queues work, and those that the parent used a
   });
 }
 
+TEST_CASE("a child forked from a task of the main queue runs no task of a queue under that") {
+  with_pool({}, [] {
+    const queue under = queue::serial("", queue::main());
+    pid_t child = -1;
+    bool ran = false;
+    queue::main().async([&] { child = fork(); });
+    under.async([&] { ran = true; });
+    dispatch::drain_main();
+    if (child == 0) _exit(ran ? 1 : 0);
+    CHECK(ran);
+    CHECK(exits_with_zero(child));
+  });
+}
+
 // A sanitizer's allocator may be locked at the moment of the fork.
 #if !BLOCKARC_DETAIL_SANITIZED
 TEST_CASE("a child forked from a task, while other threads are busy in the library, works") {

@@ -98,6 +98,91 @@ TEST_CASE("tasks that fill a limited queue and wait for more of its tasks run th
   for (const int width : {1, 3}) CHECK(count_leaves(queue::limited("", width), 6) == 64);
 }
 
+/// Fills `q` with tasks that call `use(child)` once a sync has the child and is waiting for `q`.
+void use_child_behind_sync(const queue& q, int width, const std::function<void(queue)>& use) {
+  const queue child = queue::serial("", queue::serial("", q));
+  const dispatch::group g;
+  event full{width};
+  event sync_waits;
+  for (int i = 0; i < width; ++i) g.async(q, [&] { full.set(), sync_waits.wait(), use(child); });
+  full.wait();
+  const std::size_t ahead = backlog(q);
+  std::thread caller([&] { child.sync(action(nothing)); });
+  eventually([&] { return backlog(q) > ahead; });
+  sync_waits.set();
+  caller.join();
+  g.wait();
+}
+
+TEST_CASE("a sync that waits for a place gets that of a task which is waiting for its queue") {
+  for (const int width : {1, 2, 3}) {
+    int uses = 0;
+    use_child_behind_sync(queue::limited("", width), width,
+                          [&](const queue& child) { child.sync([&] { ++uses; }); });
+    use_child_behind_sync(queue::limited("", width), width, [&](const queue& child) {
+      const dispatch::group part;
+      part.async(child, [&] { ++uses; });
+      part.wait();
+    });
+    CHECK(uses == 2 * width);
+  }
+}
+
+TEST_CASE("a sync behind a barrier is let in for a reader that waits for its queue's tasks") {
+  const queue q = queue::concurrent();
+  const queue child = queue::serial("", q);
+  journal log;
+  as_task(q, [&] {
+    q.barrier_async(log.adding("barrier"));
+    std::thread caller([&] { child.sync(log.adding("sync ")); });
+    eventually([&] { return backlog(q) == 2; });
+    const dispatch::group part;
+    part.async(child, log.adding("task "));
+    part.wait();
+    caller.join();
+  });
+  drain(q);
+  CHECK(log.text() == "sync task barrier");
+}
+
+TEST_CASE("a wait inside a full limited queue starts no task while a target is suspended") {
+  const queue target = queue::concurrent();
+  const queue q = queue::limited("", 1, target);
+  const dispatch::group g;
+  std::atomic<bool> ran{false};
+  event suspended;
+  g.async(q, [&] {
+    target.suspend();
+    const dispatch::group part;
+    part.async(q, [&] { ran = true; });
+    suspended.set();
+    part.wait();
+  });
+  suspended.wait();
+  let_ready_work_run();
+  CHECK_FALSE(ran);
+  target.resume();
+  g.wait();
+  CHECK(ran);
+}
+
+TEST_CASE("a wait finds its tasks, in order, on either side of a limited queue's long backlog") {
+  const queue q = queue::limited("", 1);
+  for (const int behind : {0, 2000}) {
+    journal log;
+    as_task(q, [&] {
+      const dispatch::group part;
+      for (int i = 0; i < 2000; ++i) q.async(action(nothing));
+      for (const char* name : {"1", "2", "3"}) part.async(q, log.adding(name));
+      for (int i = 0; i < behind; ++i) q.async(action(nothing));
+      part.wait();
+      CHECK(backlog(q) == 2000U + static_cast<unsigned>(behind));
+    });
+    drain(q);
+    CHECK(log.text() == "123");
+  }
+}
+
 TEST_CASE("a cycle of syncs through a queue of width 1 is found") {
   const std::vector<queue> queues{queue::limited("one", 1), queue::serial("other")};
   event holding{2};

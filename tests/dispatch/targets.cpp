@@ -151,6 +151,24 @@ TEST_CASE("set_target moves waiting work off a target that is suspended") {
   drain(stuck);
 }
 
+TEST_CASE("a queue and its target may change places while both wait for a worker") {
+  with_pool({.width = 1}, [] {
+    const dispatch::group g;
+    {
+      const busy_workers busy{1};
+      const queue upper = queue::concurrent();
+      const queue lower = queue::concurrent("", upper);
+      upper.suspend();
+      g.async(lower, action(nothing));
+      lower.set_target(queue::global());
+      upper.set_target(lower);
+      upper.resume();
+      as_task(queue::serial(), nothing);  // To find it a thread, the monitor looks into both.
+    }
+    CHECK(g.wait_for(30s));
+  });
+}
+
 TEST_CASE("after a task retargets its queue, the next task runs on the new target") {
   const queue target = queue::serial();
   const queue q = queue::serial();

@@ -33,6 +33,22 @@ TEST_CASE("each kind of wait runs the tasks that it needs") {
   });
 }
 
+TEST_CASE("a wait inside a limited queue runs a task that is kept out only later" *
+          doctest::skip(one_stack)) {
+  for_each_seed([](scheduler& clock) {
+    const queue narrow = queue::limited("", 1);
+    std::string log;
+    narrow.async([&] {
+      const dispatch::group part;
+      queue::global().after(1s, [&, token = part.token()] { part.async(narrow, note(log, 'a')); });
+      part.wait();
+      log += 'b';
+    });
+    clock.advance(2s);
+    CHECK(log == "ab");
+  });
+}
+
 TEST_CASE("waiting for a submitted future runs its task" *
           doctest::skip(!scheduler::can_wait_for_futures)) {
   for_each_seed([](scheduler&) {

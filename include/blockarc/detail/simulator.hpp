@@ -21,8 +21,9 @@ class task_list;
 
 enum class wait_kind : unsigned char {
   plain,
-  polling,  // Also ends when nothing else can run, for the caller to look around.
-  binding,  // Never throws, since other tasks are using the caller's stack.
+  polling,    // Also ends when nothing else can run, for the caller to look around.
+  searching,  // The same, for a wait that is not a sync.
+  binding,    // Never throws, since other tasks are using the caller's stack.
 };
 
 /// Other threads reach only post(), under the lock of dispatch/core/diversion.hpp.

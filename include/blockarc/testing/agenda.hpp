@@ -337,7 +337,7 @@ class agenda {
       if (!wait.may_throw) return 0;
       if (&wait == &test) return test_failed ? 5 : 2;
       if (std::count(condemned_.begin(), condemned_.end(), wait.owner) != 0) return 1;
-      return wait.purpose == wait_purpose::poll ? 3 : 4;
+      return wait.is_sync() ? 3 : 4;
     };
     simulated_wait* victim = waits_.back();
     for (std::size_t index = waits_.size(); index-- > first_resumable();) {

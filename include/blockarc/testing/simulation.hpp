@@ -290,13 +290,14 @@ class simulation final : public witness {
 
   bool sleep(parker& wakeup, deadline until, wait_kind kind) override {
     if (&wakeup == &runtime_.main_wakeup) return await_main_work();
-    const bool polling = kind == wait_kind::polling;
+    const bool polling = kind == wait_kind::polling || kind == wait_kind::searching;
     simulated_wait wait{polling ? wait_purpose::poll : wait_purpose::event,
                         kind != wait_kind::binding, polling ? end_of_time : translate(until).at,
                         [](const void* awaited) noexcept {
                           return static_cast<const parker*>(awaited)->has_notice();
                         },
                         &wakeup};
+    if (kind == wait_kind::searching) wait.what = "a wait";
     block(wait);
     return wakeup.has_notice() && wakeup.park();
   }

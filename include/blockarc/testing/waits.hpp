@@ -43,6 +43,9 @@ struct simulated_wait {
   wait_verdict verdict = wait_verdict::none;
 
   [[nodiscard]] bool drives() const noexcept { return purpose >= wait_purpose::idleness; }
+  [[nodiscard]] bool is_sync() const noexcept {
+    return purpose == wait_purpose::poll && what == nullptr;
+  }
 
   [[nodiscard]] bool can_end(nanos now) const noexcept {
     if (drives()) return false;
@@ -53,9 +56,7 @@ struct simulated_wait {
   [[nodiscard]] const char* name() const noexcept {
     if (purpose == wait_purpose::overtaking) return "a paused task";
     if (what != nullptr) return what;
-    return purpose == wait_purpose::poll        ? "a sync"
-           : purpose == wait_purpose::main_work ? "run_main"
-                                                : "a wait";
+    return is_sync() ? "a sync" : purpose == wait_purpose::main_work ? "run_main" : "a wait";
   }
 
   [[nodiscard]] std::string describe() const {

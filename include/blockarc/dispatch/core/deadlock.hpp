@@ -5,8 +5,8 @@
 // cycle, and their frames do not change, so the one that arrives last sees all of it.
 //
 // One kind of cycle is of the library's own making: a sync has entered its queue and waits, behind
-// a barrier, for a concurrent target whose reader now wants that queue. The barrier cannot start
-// either way, so the sync is let in ahead of it, as a re-entrant one would be.
+// a barrier or for a place, for a concurrent target whose reader now wants that queue. That reader
+// cannot go on either way, so the sync is let in on its behalf, as a re-entrant one would be.
 #pragma once
 
 #include <blockarc/dispatch/core/roots.hpp>
@@ -59,11 +59,12 @@ struct blocked_sync {
     if (holds_nothing(frames)) return;
     runtime& shared = this_runtime();
     const std::lock_guard guard{shared.graph_lock};
-    if (const queue_state* held = obstacle_held_by(*this)) {
+    if (const queue_state* held = obstacle_held_by(*this, false)) {
       refuse_self_sync(wanted, *held, origin);
     }
-    while (closes_cycle()) {
-      if (break_own_cycle()) continue;
+    // A cycle through a full queue proves no deadlock, since another of its holders may leave.
+    for (bool full_counts = true; closes_cycle(full_counts);) {
+      if (break_own_cycle() || std::exchange(full_counts, false)) continue;
       if (holds_nothing(origin)) break;  // Not this caller's doing: the others will find it.
       std::string cycle;
       for (const blocked_sync* each = this; each != nullptr; each = each->waits_for) {
@@ -83,11 +84,11 @@ struct blocked_sync {
     return stack == nullptr && !is_main_thread;
   }
 
-  bool closes_cycle() noexcept {
+  bool closes_cycle(bool full_counts) noexcept {
     for (blocked_sync* each = this_runtime().blocked_syncs; each != nullptr; each = each->next) {
       each->visited = false;
     }
-    return leads_to(*this);
+    return leads_to(*this, full_counts);
   }
 
   bool break_own_cycle() noexcept {
@@ -105,7 +106,8 @@ struct blocked_sync {
   }
 
   /// A queue that this sync has yet to enter, and cannot while `other` sleeps.
-  [[nodiscard]] const queue_state* obstacle_held_by(const blocked_sync& other) const noexcept {
+  [[nodiscard]] const queue_state* obstacle_held_by(const blocked_sync& other,
+                                                    bool full_counts) const noexcept {
     for (queue_state* each = &queue; each != nullptr; each = each->frozen_target()) {
       const frame* held = holding_frame(other.frames, other.is_main_thread, *each);
       if (held == nullptr) continue;
@@ -119,20 +121,21 @@ struct blocked_sync {
       }
       if (first && queue.has_admitted(waiter)) continue;
       if (held->exclusive || each->waits_for_sharers(first ? &waiter : nullptr)) return each;
+      if (first && full_counts && queue.keeps_work_out()) return each;
     }
     return nullptr;
   }
 
   /// Depth first. On success, `waits_for` and `obstacle` trace the path.
-  bool leads_to(const blocked_sync& goal) noexcept {
+  bool leads_to(const blocked_sync& goal, bool full_counts) noexcept {
     visited = true;
     waits_for = nullptr;
-    if (this != &goal && (obstacle = obstacle_held_by(goal)) != nullptr) return true;
+    if (this != &goal && (obstacle = obstacle_held_by(goal, full_counts)) != nullptr) return true;
     for (waits_for = this_runtime().blocked_syncs; waits_for != nullptr;
          waits_for = waits_for->next) {
       if (waits_for->visited) continue;
-      obstacle = obstacle_held_by(*waits_for);
-      if (obstacle != nullptr && waits_for->leads_to(goal)) return true;
+      obstacle = obstacle_held_by(*waits_for, full_counts);
+      if (obstacle != nullptr && waits_for->leads_to(goal, full_counts)) return true;
     }
     return false;
   }

@@ -48,10 +48,10 @@ inline const frame* next_shared(const frame* stack) noexcept {
 }
 
 /// False if nothing that is `awaited` is kept out of a queue that the caller shares.
-inline bool run_kept_out_task(task_filter awaited) {
+inline bool run_kept_out_task(task_filter awaited, std::size_t reach = SIZE_MAX) {
   for (const frame* each = next_shared(this_thread().innermost_frame); each != nullptr;
        each = next_shared(each->outer)) {
-    if (task* item = each->queue->take_for_own_place(awaited)) {
+    if (task* item = each->queue->take_for_own_place(awaited, reach)) {
       const helping_scope scope{*each};
       item->run(item);
       return true;
@@ -61,6 +61,7 @@ inline bool run_kept_out_task(task_filter awaited) {
       if (!above->queue->keeps_work_out()) continue;
       if (run_task_of(each->queue->find_kept_out(awaited), awaited)) return true;
     }
+    if (each->queue->keeps_work_out() && each->queue->admit_holder_of(awaited)) return true;
   }
   return false;
 }
@@ -70,18 +71,22 @@ inline bool await_tasks(parker& wakeup, task_filter awaited) {
   runtime* shared = runtime_if_started();
   if (shared == nullptr) return sleep_on(wakeup);
   const auto may_help = [&] { return !wakeup.has_notice() && helping_scope::fits(); };
-  if (is_simulated()) {  // Where there is always another thread.
+  const bool shares_a_queue = next_shared(this_thread().innermost_frame) != nullptr;
+  while (is_simulated()) {  // Where there is always another thread.
     while (may_help() && run_kept_out_task(awaited)) continue;
-    return sleep_on(wakeup);
+    if (!shares_a_queue) return sleep_on(wakeup);
+    if (sleep_on(wakeup, {}, wait_kind::searching)) return true;
   }
   const pool::exhaustion_watch watch{shared->workers, wakeup};
   thread_shortage shortage{thread_shortage::for_group};
   for (nanos pause = millisecond;; pause = longer(pause)) {
-    while (may_help() && (run_kept_out_task(awaited) ||
+    // Most waits are soon over, and must not cost a search through a limited queue's backlog.
+    const std::size_t reach = pause == millisecond ? 256 : SIZE_MAX;
+    while (may_help() && (run_kept_out_task(awaited, reach) ||
                           (shortage.is_hopeless() && run_unstaffed_task(awaited)))) {
     }
-    const bool looks_again = shortage.is_suspected() || shared->workers.lacks_monitor() ||
-                             next_shared(this_thread().innermost_frame) != nullptr;
+    const bool looks_again =
+        shortage.is_suspected() || shared->workers.lacks_monitor() || shares_a_queue;
     if (sleep_on(wakeup, looks_again ? deadline::in(pause) : deadline{})) return true;
   }
 }

@@ -126,11 +126,12 @@ inline void queue_state::mark_back(sync_waiter& waiter) noexcept {
   });
 }
 
-/// Admits a waiting reader ahead of the barriers, unless the queue is suspended or full.
+/// Admits a waiting reader ahead of the barriers and beyond the width, on behalf of a reader that
+/// is waiting for it. False if the queue is suspended, or a barrier is running.
 inline bool queue_state::admit_early(sync_waiter& waiter) noexcept {
   {
     const spin_guard guard{lock_};
-    if (waiter.admitted || !can_admit(false)) return waiter.admitted;
+    if (waiter.admitted || !is_open()) return waiter.admitted;
     items_.remove(&waiter);
     admit_waiter(waiter);
   }
@@ -161,7 +162,7 @@ inline bool queue_state::needs_thread_for(const sync_waiter& waiter) noexcept {
 inline bool queue_state::keeps_work_out() noexcept {
   const spin_guard guard{lock_};
   refill();
-  return suspensions_ == 0 && !exclusive_ && !items_.empty() && !front_is_admissible();
+  return is_open() && !items_.empty() && !front_is_admissible();
 }
 
 }  // namespace detail

@@ -1,7 +1,7 @@
 // What keeps a queue alive, and what changes its settings. queue_state.hpp has the rules.
 #pragma once
 
-#include <blockarc/dispatch/core/queue_turn.hpp>
+#include <blockarc/dispatch/core/queue_search.hpp>
 
 #include <mutex>
 #include <string>
@@ -114,7 +114,7 @@ inline void queue_state::set_target(queue_state& to) {
     } else {
       // It cannot be fetched back, so it is disowned. It keeps this queue and that target pinned.
       pin();
-      turn_ = replacement;
+      std::exchange(turn_, replacement)->disowned.store(true, std::memory_order_relaxed);
       has_turn_ = true;
       discard.dismiss();
     }

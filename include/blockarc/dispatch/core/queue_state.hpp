@@ -57,6 +57,8 @@ struct sync_waiter : task {
   explicit sync_waiter(function errand = nullptr) noexcept
       : task(errand, errand != nullptr ? task_kind::errand : task_kind::waiter) {}
 
+  const frame* entered = nullptr;  // The queues below that it holds meanwhile, linked by `target`.
+
   // Guarded by the queue's lock. A thread that is away, running tasks of the queue's targets, must
   // not come to hold the queue unawares. So its waiter is set aside when its turn comes.
   bool admitted = false;
@@ -68,6 +70,9 @@ struct sync_waiter : task {
 struct queue_turn : task {
   queue_turn(function body, queue_state* to) noexcept : task(body, task_kind::turn), target(to) {}
 
+  // Its queue has a new target and a new turn. Whoever finds it in a list must not take that
+  // queue's lock, since the two queues may have changed places. Set under the lock of its queue.
+  std::atomic<bool> disowned{false};
   // Pinned; null for a root queue. It does not change while the turn is POSTED.
   queue_state* target;
 };
@@ -144,15 +149,18 @@ class queue_state : private queue_turn {
   void unlock_after_fork(bool in_child) noexcept;
 
   // queue_turn.hpp
-  static bool has_serial_work(task& turn) noexcept;
-  static queue_state* find_runnable(task& turn, task_filter awaited) noexcept;
-  queue_state* find_kept_out(task_filter awaited) noexcept;
-  task* take_for_own_place(task_filter awaited) noexcept;
-  void run_one_for(sync_waiter& waiter, const frame& host) noexcept;
-  void run_one_for(task_filter awaited, const frame& host) noexcept;
   std::size_t take_main_turn(std::size_t limit) noexcept;
   void post_main_turn_anew() noexcept;
   [[nodiscard]] bool open_through(const queue_state* host) noexcept;
+
+  // queue_search.hpp
+  static bool has_serial_work(task& turn) noexcept;
+  static queue_state* find_runnable(task& turn, task_filter awaited) noexcept;
+  queue_state* find_kept_out(task_filter awaited) noexcept;
+  task* take_for_own_place(task_filter awaited, std::size_t reach) noexcept;
+  void run_one_for(sync_waiter& waiter, const frame& host) noexcept;
+  void run_one_for(task_filter awaited, const frame& host) noexcept;
+  bool admit_holder_of(task_filter awaited) noexcept;
 
   // queue_entry.hpp
   enum class entry : unsigned char { entered, behind_holder, behind_syncs, behind_tasks };
@@ -209,7 +217,11 @@ class queue_state : private queue_turn {
   static queue_state& owner_of(task& turn) noexcept;
   void take_turn(queue_turn* turn) noexcept;
   void run_tasks(const frame* host, turn_budget& budget) noexcept;
+  template <class Look>
+  static auto look_down(task& turn, Look look) noexcept;
   queue_state* find_below(task_filter awaited) noexcept;
+  bool has_task(task_filter awaited) noexcept;
+  bool holds_back(const sync_waiter& waiter, task_filter awaited) noexcept;
   void claim_chain();
   void abandon_in_child() noexcept;
   bool drop_pin() noexcept;
@@ -246,8 +258,10 @@ class queue_state : private queue_turn {
     return has_turn_;
   }
 
+  [[nodiscard]] bool is_open() const noexcept { return suspensions_ == 0 && !exclusive_; }
+
   [[nodiscard]] bool can_admit(bool alone) const noexcept {
-    return suspensions_ == 0 && !exclusive_ && sharers_ < (alone ? 1 : width_);
+    return is_open() && sharers_ < (alone ? 1 : width_);
   }
 
   [[nodiscard]] bool front_is_admissible() const noexcept {

@@ -107,6 +107,7 @@ inline void queue_state::run_tasks(const frame* host, turn_budget& budget) noexc
 }
 
 inline void queue_state::take_turn(queue_turn* turn) noexcept {
+  if (stamp_.inherited()) return;  // An earlier task of the main queue's batch has forked.
   const frame* host = this_thread().innermost_frame;
   bool helped = host->sealed;
   const frame* root = host;
@@ -114,7 +115,7 @@ inline void queue_state::take_turn(queue_turn* turn) noexcept {
   // drain_main() runs all that is ready, so a queue under the main queue gives up no share of it.
   const bool under_main = root->queue->role_ == queue_role::main;
   turn_budget budget{host, helped ? 1 : under_main ? backlog() : turn_budget::by_time};
-  bool disowned = false;
+  bool is_stale = false;
   change([&] {
     // A target may have been suspended or retargeted since it started this turn.
     bool open = true;
@@ -123,12 +124,12 @@ inline void queue_state::take_turn(queue_turn* turn) noexcept {
       open = budget.still_open(*host);
       lock_.lock();
     }
-    disowned = turn != turn_;
-    if (disowned) return;
+    is_stale = turn != turn_;
+    if (is_stale) return;
     has_turn_ = true;
     if (open) run_tasks(host, budget);
   });
-  if (disowned) [[unlikely]] {  // By set_target(), which left it two pins.
+  if (is_stale) [[unlikely]] {  // Disowned by set_target(), which left it two pins.
     turn->target->unpin();
     if (turn != this) delete static_cast<spare_turn*>(turn);
     unpin();
@@ -154,92 +155,6 @@ inline void queue_state::post_main_turn_anew() noexcept {
     inbox_.take_token();
     has_turn_ = true;
   });
-}
-
-/// Runs the task at the front, if `waiter` is still behind it. The caller holds the target.
-inline void queue_state::run_one_for(sync_waiter& waiter, const frame& host) noexcept {
-  turn_budget budget{&host, 1};
-  change([&] {
-    waiter.away = false;
-    const bool waits = !waiter.admitted && !waiter.set_aside;
-    if (waits && host.queue == frozen_target()) run_tasks(&host, budget);
-  });
-}
-
-/// Runs a task that is `awaited`, or the front one if that has to go before it. The caller holds
-/// the target.
-inline void queue_state::run_one_for(task_filter awaited, const frame& host) noexcept {
-  turn_budget budget{&host, 1};
-  change([&] {
-    collect();
-    bool behind_barrier = false;
-    task* found = items_.find([&](const task& each) {
-      behind_barrier = behind_barrier || runs_alone(each.barrier);
-      return awaited(each);
-    });
-    if (found == nullptr || host.queue != frozen_target() || !front_is_runnable()) return;
-    if (!behind_barrier) {
-      items_.remove(found);
-      items_.push_front(found);
-    }
-    run_tasks(&host, budget);
-  });
-}
-
-/// Takes an `awaited` task that lacks only a place in this queue, for the caller to run in its own.
-inline task* queue_state::take_for_own_place(task_filter awaited) noexcept {
-  if (width_ == any_width) return nullptr;
-  const spin_guard guard{lock_};
-  if (suspensions_ != 0 || sharers_ < width_) return nullptr;
-  collect();
-  task* found = items_.find([&](const task& each) { return each.barrier || awaited(each); });
-  if (found == nullptr || found->barrier) return nullptr;
-  items_.remove(found);
-  return found;
-}
-
-// The rest looks down from a turn, which the caller keeps in its list meanwhile. That keeps the
-// turn's queue alive.
-
-/// Whether a serial queue or a sync depends on `turn`.
-inline bool queue_state::has_serial_work(task& turn) noexcept {
-  queue_state& queue = owner_of(turn);
-  const spin_guard guard{queue.lock_};
-  queue.collect();
-  if (&turn != queue.turn_ || !queue.front_is_runnable()) return false;
-  const auto leads_to_one = [](task& each) {
-    return each.kind == task_kind::turn && has_serial_work(each);
-  };
-  return queue.role_ == queue_role::serial || queue.waiters_ != 0 ||
-         (queue.turns_ != 0 && queue.items_.find(leads_to_one));
-}
-
-/// The queue of `turn`, or one under it, that has an `awaited` task and only lacks a thread. It is
-/// pinned.
-inline queue_state* queue_state::find_runnable(task& turn, task_filter awaited) noexcept {
-  queue_state& queue = owner_of(turn);
-  const spin_guard guard{queue.lock_};
-  queue.collect();
-  if (&turn != queue.turn_ || !queue.front_is_runnable()) return nullptr;
-  if (queue.items_.find(awaited) == nullptr) return queue.find_below(awaited);
-  queue.pin();
-  return &queue;
-}
-
-/// The same for the queues under this one, which the caller shares.
-inline queue_state* queue_state::find_kept_out(task_filter awaited) noexcept {
-  const spin_guard guard{lock_};
-  collect();
-  return turns_ != 0 ? find_below(awaited) : nullptr;
-}
-
-inline queue_state* queue_state::find_below(task_filter awaited) noexcept {
-  queue_state* found = nullptr;
-  items_.find([&](task& each) {
-    if (each.kind == task_kind::turn) found = find_runnable(each, awaited);
-    return found != nullptr;
-  });
-  return found;
 }
 
 }  // namespace detail

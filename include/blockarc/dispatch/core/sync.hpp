@@ -159,6 +159,7 @@ class sync_call {
     if (barge(queue, alone)) return true;
     sync_waiter waiter;
     waiter.barrier = alone;
+    waiter.entered = first_;
     if (queue.enter_or_enlist(waiter)) return true;
     scope_exit give_up{[&] {
       if (queue.withdraw(waiter)) return;

@@ -69,7 +69,7 @@ class task_lane {
   [[nodiscard]] bool is_short() noexcept {
     const spin_guard guard{lock_};
     collect();
-    return length_ <= few;
+    return length_ <= task_list::few;
   }
 
   void note_tended() noexcept {
@@ -95,35 +95,16 @@ class task_lane {
     return take && found != nullptr ? removed(found) : found;
   }
 
-  /// Takes a task that matches, if one is at the front or among the newest `reach`. Taking those
-  /// that were added together, one call after another, costs linear time in all and keeps their
-  /// order, however many older tasks there are.
+  /// See task_list::extract_recent().
   template <class Match>
   task* take_recent(Match match, std::size_t reach) noexcept {
     const spin_guard guard{lock_};
     collect();
-    if (!ready_.empty() && match(*ready_.front())) return removed(ready_.pop());
-    task* oldest = nullptr;
-    std::size_t matches = 0;
-    task* each = ready_.back();
-    for (std::size_t steps = 0; each != nullptr && steps < reach; ++steps) {
-      if (match(*each)) {
-        oldest = each;
-        ++matches;
-        reach = 3 * steps + few;
-      }
-      each = ready_.before(each);
-    }
-    // A few stay behind, so that thieves go on getting the oldest tasks, which fork the most.
-    if (matches > few) ready_.prepend(ready_.extract(oldest, match));
-    if (oldest == nullptr) return nullptr;
-    ready_.remove(oldest);
-    return removed(oldest);
+    task* found = ready_.extract_recent(match, reach);
+    return found != nullptr ? removed(found) : nullptr;
   }
 
  private:
-  static constexpr std::size_t few = 16;
-
   [[nodiscard]] bool has_ready() const noexcept {
     return has_ready_.load(std::memory_order_relaxed);
   }

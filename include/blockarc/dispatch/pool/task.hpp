@@ -73,6 +73,8 @@ struct posted_task {
 /// First in, first out.
 class task_list {
  public:
+  static constexpr std::size_t few = 16;
+
   task_list() noexcept = default;
   task_list(task_list&& other) noexcept
       : first_(std::exchange(other.first_, nullptr)), last_(other.last_) {}
@@ -160,6 +162,27 @@ class task_list {
     task* found = find(match);
     if (found != nullptr) remove(found);
     return found;
+  }
+
+  /// Removes a task that matches, if one is at the front or among the newest `reach`. Taking those
+  /// that were added together, one call after another, costs linear time in all and keeps their
+  /// order, however many older tasks there are.
+  template <class Match>
+  task* extract_recent(Match match, std::size_t reach) noexcept {
+    if (!empty() && match(*first_)) return pop();
+    task* oldest = nullptr;
+    std::size_t matches = 0;
+    task* each = back();
+    for (std::size_t steps = 0; each != nullptr && steps < reach; ++steps, each = before(each)) {
+      if (!match(*each)) continue;
+      oldest = each;
+      ++matches;
+      reach = 3 * steps + few;
+    }
+    // A few stay behind, so that thieves go on getting the oldest tasks, which fork the most.
+    if (matches > few) prepend(extract(oldest, match));
+    if (oldest != nullptr) remove(oldest);
+    return oldest;
   }
 
  private:
