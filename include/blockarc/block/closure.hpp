@@ -62,19 +62,19 @@ concept can_be_kept = std::is_constructible_v<kept_t<F>, stand_in<keepable_t<F>>
 
 // `T`, or what it holds if it is an optional or an expected.
 template <class T>
-struct payload : std::type_identity<T> {};
+struct innermost : std::type_identity<T> {};
 template <class T>
   requires requires(T& holder) {
     typename T::value_type;
     holder.has_value();
   }
-struct payload<T> : payload<std::remove_cv_t<typename T::value_type>> {};
+struct innermost<T> : innermost<std::remove_cv_t<typename T::value_type>> {};
 template <class T>
-using payload_t = typename payload<std::remove_cv_t<T>>::type;
+using innermost_t = typename innermost<std::remove_cv_t<T>>::type;
 
 // string_view, span and their like, also inside an optional.
 template <class T>
-inline constexpr bool is_view = std::ranges::enable_borrowed_range<payload_t<T>>;
+inline constexpr bool is_view = std::ranges::enable_borrowed_range<innermost_t<T>>;
 
 /// What a view of a `T` shows dies with that `T`. An array's elements are const when it is.
 template <class T>
@@ -96,7 +96,7 @@ template <class R, class Result>
 concept refers_to_temporary = (std::is_reference_v<R> && !binds_directly<R, Result>) ||
                               (std::is_class_v<R> && is_view<std::remove_cv_t<R>> &&
                                owns_elements<std::remove_cv_t<Result>> &&
-                               std::is_constructible_v<payload_t<R>, payload_t<Result>>);
+                               std::is_constructible_v<innermost_t<R>, innermost_t<Result>>);
 
 template <class T, std::size_t Size>
 concept tuple_of_size = (std::tuple_size<T>::value == Size);
