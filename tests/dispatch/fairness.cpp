@@ -458,7 +458,11 @@ TEST_CASE(
     "tasks that fan out as a tree keep their order at width 1, and are not all in memory at 2") {
   for (const unsigned width : {1U, 2U}) {
     with_pool({.width = width, .max_threads = width}, [width] {
+      // One worker has the tree. What a thief takes depends on when each is preempted, and a large
+      // subtree rightly sends its lane back to the order of submission.
+      const busy_workers others{static_cast<int>(width) - 1};
       constexpr int nodes = 1 << 16;
+      constexpr int long_lane = arc::detail::task_lane::long_lane;
       gauge pending;
       std::atomic<int> started{0};
       std::atomic<bool> in_order{true};
@@ -474,7 +478,8 @@ TEST_CASE(
       spawn(1);
       g.wait();
       CHECK(started == nodes - 1);
-      CHECK((width == 1 ? in_order.load() : pending.peak() < nodes / 4));
+      CHECK(in_order == (width == 1));
+      CHECK(pending.peak() <= (width == 1 ? nodes / 2 : long_lane + 16));
     });
   }
 }
