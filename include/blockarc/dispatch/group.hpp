@@ -120,7 +120,7 @@ class group {
 
   bool operator==(const group& other) const noexcept = default;
 
-  // For pointers to members. A plain call takes the forms that note its line.
+  // For pointers to members, which cannot note the caller's line. See detail/site.hpp.
   template <class = void>
   void enter() const {
     enter(detail::site{});

@@ -256,7 +256,7 @@ class queue {
 
   bool operator==(const queue& other) const noexcept = default;
 
-  // What a template argument selects, as in `&queue::async<F>`.
+  // For pointers to members, which cannot note the caller's line. See detail/site.hpp.
   template <detail::task_body... F>
     requires(sizeof...(F) == 1)
   void async(F&&... f) const {

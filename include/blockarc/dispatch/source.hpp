@@ -53,7 +53,7 @@ class source {
 
   bool operator==(const source& other) const noexcept = default;
 
-  // For pointers to members. A plain call takes the forms that note its line.
+  // For pointers to members, which cannot note the caller's line. See detail/site.hpp.
   template <detail::deduced_only...>
   void on_event(Block<void(std::uint64_t)> handler) const {
     on_event(std::move(handler), detail::site{});

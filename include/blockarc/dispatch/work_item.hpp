@@ -26,7 +26,7 @@ Header* to_task(F&& f, site at, [[maybe_unused]] const queue_state* queue = null
   }
 }
 
-/// The same as a work item.
+/// A callable, or a work item, as a work item.
 template <class Item, class F>
 Item to_item(F&& f, [[maybe_unused]] site at) {
   if constexpr (is_work_item<F>) {
@@ -100,6 +100,7 @@ class work_item {
   void notify(const queue& target, F&& f, detail::site at = detail::site::current()) const {
     detail::notify(*state_, target, std::forward<F>(f), at);
   }
+  // For pointers to members, which cannot note the caller's line. See detail/site.hpp.
   template <detail::task_body... F>
     requires(sizeof...(F) == 1)
   void notify(const queue& target, F&&... f) const {

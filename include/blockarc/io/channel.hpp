@@ -164,7 +164,7 @@ class channel {
 
   bool operator==(const channel& other) const noexcept = default;
 
-  // What a template argument selects, as in `&channel::barrier<F>`.
+  // For pointers to members, which cannot note the caller's line. See detail/site.hpp.
   template <detail::task_body... F>
     requires(sizeof...(F) == 1)
   void barrier(const dispatch::queue& target, F&&... f) const {
