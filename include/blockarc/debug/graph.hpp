@@ -56,8 +56,7 @@ class graph_builder {
   ownership_graph build() {
     sort_objects();
     label_objects();
-    infer_heap_owners();
-    resolve_references();
+    find_edges();
     fold_parts();
     number_nodes();
     list_edges();
@@ -135,7 +134,7 @@ class graph_builder {
     });
   }
 
-  void infer_heap_owners() {
+  void find_edges() {
     std::vector<heap_owners::claimant> claimants;
     for (std::size_t index = 0; index < verdicts_.size(); ++index) {
       const seen_object& each = seen_.objects[index];
@@ -148,7 +147,39 @@ class graph_builder {
         claimants.push_back({each.links, index, each.serial + 1});
       }
     }
-    heap_.emplace(seen_.heap, claimants);
+    // A dispute takes edges away, which may cause another. To keep the time linear, the search for
+    // a rival is short, and in the end there is none.
+    for (unsigned pass = 0;; ++pass) {
+      heap_.emplace(seen_.heap, claimants);
+      resolve_references();
+      if (heap_->rivalries().empty() || !mark_disputes(pass < 4 ? 256 : 0)) return;
+      edges_.clear();
+      graph_.roots.clear();
+    }
+  }
+
+  /// Marks each block whose owner does not lead to a rival within `reach` edges. False if none.
+  bool mark_disputes(std::size_t reach) {
+    std::vector<std::vector<std::size_t>> owned(verdicts_.size());
+    for (const edge& each : edges_) owned[each.from].push_back(each.to);
+    const auto leads_to = [&](std::size_t owner, std::size_t rival) {
+      std::vector<std::size_t> met{owner};
+      for (std::size_t next = 0; next < met.size(); ++next) {
+        for (const std::size_t each : owned[met[next]]) {
+          if (met.size() > reach) return false;
+          if (each == rival) return true;
+          met.push_back(each);
+        }
+      }
+      return false;
+    };
+    bool marked = false;
+    for (const heap_owners::rivalry& each : heap_->rivalries()) {
+      const std::size_t owner = heap_->owner_of(each.block);
+      if (owner == no_node || leads_to(owner, each.rival)) continue;
+      marked = seen_.heap.blocks[each.block].is_disputed = true;
+    }
+    return marked;
   }
 
   /// A reference is an edge from the object that it lies in, if there is one.

@@ -6,9 +6,14 @@
 //   - If a container, a std::function or a std::shared_ptr owns it, plain pointers are back
 //     pointers.
 //   - It is a pimpl if an object's constructor allocated it and kept a plain pointer. Those from
-//     the stack and from younger things are then back pointers.
+//     the stack and from younger things are then back pointers, unless they may be a
+//     std::shared_ptr.
 //   - Otherwise one of its plain pointers owns it, and all of them count, even a dead word of a
 //     stack. If the owner could be where the query cannot look, the block is nobody's.
+//
+// Of several objects with plain pointers, the oldest gets the block, and the others are its rivals.
+// That is right if it owns them: it then keeps the block alive whichever pointer is the owning one.
+// The graph checks this, and otherwise marks the block as disputed and starts again.
 #pragma once
 
 #include <blockarc/debug/heap_scan.hpp>
@@ -34,6 +39,12 @@ class heap_owners {
     std::uint64_t maker = 0;  // Of an object, as in the blocks that its constructor allocated.
   };
 
+  struct rivalry {
+    std::size_t block;
+    std::size_t rival;
+  };
+
+  /// `claimants` has the oldest first.
   heap_owners(heap_view& view, const std::vector<claimant>& claimants)
       : view_(view), facts_(view.blocks.size()) {
     for (const claimant& each : claimants) survey(each.links, each.maker);
@@ -61,6 +72,8 @@ class heap_owners {
   [[nodiscard]] std::size_t owner_of(std::size_t block) const noexcept {
     return facts_[block].owner < the_stack ? facts_[block].owner : no_node;
   }
+
+  [[nodiscard]] const std::vector<rivalry>& rivalries() const noexcept { return rivalries_; }
 
   [[nodiscard]] bool is_static(std::size_t block) const noexcept { return facts_[block].is_static; }
   [[nodiscard]] bool is_local(std::size_t block) const noexcept {
@@ -102,7 +115,8 @@ class heap_owners {
     const seen_block& block = view_.blocks[link.block];
     if (link.owns) return owner;
     if (facts_[link.block].is_owned) return no_node;
-    if (!facts_[link.block].is_pimpl) return block.in_doubt ? nobody : owner;
+    if (link.may_be_weak && block.sharers_seen < block.sharers) return nobody;
+    if (!facts_[link.block].is_pimpl || link.may_be_weak) return block.in_doubt ? nobody : owner;
     if (owner != nobody && who.maker >= block.maker) {
       return who.maker == block.maker ? owner : no_node;
     }
@@ -122,6 +136,10 @@ class heap_owners {
                  const std::size_t said = verdict(link, who, source);
                  std::size_t& owner = facts_[link.block].owner;
                  if (said == no_node || owner == said || owner == nobody) return;
+                 if (!link.owns && owner < the_stack && said < the_stack &&
+                     !view_.blocks[link.block].is_disputed) {
+                   return rivalries_.push_back({link.block, said});
+                 }
                  owner = owner == no_node ? said : nobody;
                  pending_.push_back(link.block);
                });
@@ -131,6 +149,7 @@ class heap_owners {
   heap_view& view_;
   std::vector<facts> facts_;
   std::vector<std::size_t> pending_;
+  std::vector<rivalry> rivalries_;
 };
 
 }  // namespace detail

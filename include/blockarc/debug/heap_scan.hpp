@@ -24,6 +24,7 @@ struct heap_link {
   std::uintptr_t at;
   std::size_t block;
   bool owns;
+  bool may_be_weak = false;  // It is a std::shared_ptr or a std::weak_ptr.
 };
 
 /// Some of `heap_view::links`.
@@ -39,6 +40,9 @@ struct seen_block {
   bool in_doubt;        // Its owner could be a variable that was not read.
   extent elements{};    // Of a vector or a deque. The rest may have the remains of earlier ones.
   link_run links{};
+  bool is_disputed = false;  // Its oldest claimant does not own the others.
+  std::size_t sharers = 0;   // Its std::shared_ptrs and std::weak_ptrs, by the control block.
+  std::size_t sharers_seen = 0;
 };
 
 struct heap_view {
@@ -141,8 +145,10 @@ class heap_scanner {
   [[nodiscard]] bool could_be_deleted(std::uintptr_t value, std::size_t block) const noexcept {
     const extent memory = memory_of(block);
     if (value % word_size != 0) return false;
+    const std::size_t padding = word_in(memory, 0) == 0 ? 1 : 0;  // For 16-byte alignment.
     return map_.is_static(word_in({value, memory.end() - value}, 0)) ||
-           (value == memory.start + word_size && word_in(memory, 0) - 1 < memory.size / word_size);
+           (value == memory.start + (padding + 1) * word_size &&
+            word_in(memory, padding) - 1 < memory.size / word_size);
   }
 
   // A stack may have an outdated copy of the container, so this only ever widens.
@@ -226,24 +232,28 @@ class heap_scanner {
   }
 
   /// The second word leads to a vtable and two counts, and then the value or its address. A
-  /// std::weak_ptr looks the same, so there must be none.
+  /// std::weak_ptr looks the same, so the link owns only if there is none.
   bool read_shared_ptr(std::size_t block) {
     const std::size_t control = starting_at(word(1));
     if (control == no_node) return false;
     const extent memory = memory_of(control);
-    std::conditional_t<is_libcxx, long, int> counts[2];
+    std::conditional_t<is_libcxx, unsigned long, unsigned> counts[2];
     std::uintptr_t words[sizeof counts / word_size];
     std::size_t index = 1;
     for (std::uintptr_t& each : words) each = word_in(memory, index++);
     std::memcpy(counts, words, sizeof counts);
     const bool has_value = block == control ? word(0) >= memory.start + index * word_size
-                                            : word_in(memory, index) == word(0);
-    if (!has_value || counts[1] != (is_libcxx ? 0 : 1) || !map_.is_static(word_in(memory, 0))) {
-      return false;
+                                            : memory_of(block).has(word_in(memory, index));
+    if (!has_value || !map_.is_static(word_in(memory, 0))) return false;
+    const bool owns = counts[1] == (is_libcxx ? 0U : 1U);
+    for (const std::size_t each : {block, control}) {
+      view_.links.push_back({at_, each, owns, !owns});
+      view_.blocks[each].sharers =
+          is_libcxx ? counts[0] + counts[1] + 1 : counts[0] + counts[1] - 1;
+      ++view_.blocks[each].sharers_seen;
+      if (block == control) break;
     }
-    add(block);
-    add(control);
-    return true;
+    return owns;
   }
 
   heap_view& view_;

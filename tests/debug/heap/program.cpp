@@ -7,6 +7,7 @@
 #include <atomic>
 #include <cstdint>
 #include <deque>
+#include <exception>
 #include <functional>
 #include <future>
 #include <iostream>
@@ -56,6 +57,10 @@ struct Bus : arc::object {
     std::vector<arc::id> children;
   };
 
+  struct alignas(2 * sizeof(void*)) Aligned {
+    arc::id member;
+  };
+
   std::unique_ptr<Impl> impl = std::make_unique<Impl>();
   std::vector<Action> list;
   std::map<int, std::vector<Action>> table;
@@ -67,6 +72,7 @@ struct Bus : arc::object {
   std::shared_ptr<Registry> shared;
   std::unique_ptr<Registry> late;
   std::vector<std::unique_ptr<Registry>> entries;
+  std::unique_ptr<Aligned[]> aligned;
 };
 
 struct Child : arc::object {
@@ -134,6 +140,10 @@ void cycles_are_found() {
     finds([](bus b) { b->shared = std::make_shared<Registry>(Registry{b}); });
     finds([](bus b) { b->late = std::make_unique<Registry>(Registry{b}); });
     finds([](bus b) { b->entries.push_back(std::make_unique<Registry>(Registry{b})); });
+    finds([](bus b) {
+      b->aligned.reset(new Bus::Aligned[3]);
+      b->aligned[1].member = b;
+    });
     finds([](bus b) { b->impl->action = [state = std::make_shared<Registry>(Registry{b})] {}; });
   }
 
@@ -283,6 +293,72 @@ void a_constructor_may_give_away_what_it_makes() {
                             arc::make<Session>(local)};
   expect_cycles(0);
   bus->entries.reserve(100);
+  expect_cycles(0);
+}
+
+void a_constructor_may_keep_only_a_weak_ptr() {
+  struct Loader : arc::object {
+    Loader(std::shared_ptr<Registry>& request, bool in_one_piece) {
+      request = in_one_piece ? std::make_shared<Registry>() : std::make_unique<Registry>();
+      request->member = arc::id(this);
+      current = request;
+    }
+    std::weak_ptr<Registry> current;
+  };
+  for (const bool in_one_piece : {true, false}) {
+    std::shared_ptr<Registry> local;
+    const auto loader = arc::make<Loader>(local, in_one_piece);
+    expect_cycles(0);
+
+    Action owner;
+    apart([&] {
+      std::shared_ptr<Registry> request;
+      const auto other = arc::make<Loader>(request, in_one_piece);
+      owner = [request] {};
+    });
+    expect_cycles(0);
+
+    std::exception_ptr unseen;
+    apart([&] {
+      std::shared_ptr<Registry> request;
+      const auto other = arc::make<Loader>(request, in_one_piece);
+      unseen = std::make_exception_ptr(request);
+    });
+    expect_cycles(0);
+  }
+}
+
+void back_pointers_from_what_an_object_owns_hide_nothing() {
+  using bus = const arc::strong<Bus>&;
+  finds([](bus b) {
+    b->late = std::make_unique<Registry>();
+    b->late->member = Action([b, self = b->late.get()] {});
+  });
+  finds([](bus b) {
+    const auto child = arc::make<Child>();
+    b->linked.emplace_back(child);
+    child->watched = b->shared = std::make_shared<Registry>(Registry{b});
+  });
+
+  struct Player : arc::object {
+    struct Impl {
+      dispatch::timer_source timer{dispatch::queue::main()};
+      arc::id delegate;
+    };
+    std::shared_ptr<Impl> impl = std::make_shared<Impl>();
+  };
+  const auto player = arc::make<Player>();
+  apart([&] { player->impl->timer.on_event([watched = std::weak_ptr(player->impl)] {}); });
+  expect_cycles(0);
+  apart([&] { player->impl->delegate = player; });
+  expect_cycles(1);
+  player->impl->delegate = nullptr;
+}
+
+void an_older_object_may_point_back() {
+  const auto child = arc::make<Child>();
+  const auto bus = arc::make<Bus>();
+  apart([&] { child->back = (bus->late = std::make_unique<Registry>(Registry{child})).get(); });
   expect_cycles(0);
 }
 
@@ -464,12 +540,15 @@ int main() {
   operator_new_keeps_its_promises();
   other_threads_may_go_on();
   back_pointers_to_a_variable_invent_nothing();
+  an_older_object_may_point_back();
   a_removed_element_owns_nothing();
   an_owner_on_another_stack_is_respected();
   an_owner_in_a_paused_task_is_respected();
   if (sees_variables) {
     other_threads_hide_nothing();
     a_constructor_may_give_away_what_it_makes();
+    a_constructor_may_keep_only_a_weak_ptr();
+    back_pointers_from_what_an_object_owns_hide_nothing();
     a_leak_is_traced_through_containers();
   }
   return failures == 0 ? 0 : 1;
