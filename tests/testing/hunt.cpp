@@ -41,6 +41,10 @@ bool counts_well(scheduler& clock, const job& between, int tasks = 2, int rounds
   return count == tasks * rounds;
 }
 
+void yield_times(int count) {
+  while (count-- != 0) testing::yield();
+}
+
 TEST_CASE("hunt switches tasks where explore does not" * doctest::skip(one_stack)) {
   const auto target = arc::make<int>();
   const arc::weak<int> watched = target;
@@ -247,6 +251,30 @@ TEST_CASE("a failing schedule is cut down to few switches" * doctest::skip(one_s
                                count_of(testing::explore(100, test, first).trace, "is overtaken"));
   }
   CHECK(most_as_found > 5);
+}
+
+TEST_CASE("switches that keep two long tasks in step are cut out" * doctest::skip(one_stack)) {
+  // Only the second task can be caught half way, and only by the first one's last step.
+  const auto test = [](scheduler& clock) {
+    bool half_way = false;
+    bool caught = false;
+    in_background([&] { yield_times(60), caught = half_way; });
+    in_background([&] {
+      yield_times(60);
+      half_way = true;
+      testing::yield();
+      half_way = false;
+    });
+    clock.run_until_idle();
+    return !caught;
+  };
+  std::uint64_t first = 0;
+  for (int round = 0; round < 5; ++round) {
+    const auto result = testing::hunt(1000, test, first);
+    REQUIRE_FALSE(result);
+    CHECK(count_of(result.trace, "is overtaken") <= 2);
+    first = *result.failing_seed + 1;
+  }
 }
 
 TEST_CASE("the ticks of timers do not push the other steps out of a summary") {

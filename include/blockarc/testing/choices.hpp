@@ -21,6 +21,7 @@ struct tape {
   const schedule* script = nullptr;  // Followed in place of the seed, and then padded with zeros.
   std::size_t padded_length = 0;     // Zeros need not be fair, so from here on the seed chooses.
   schedule taken;
+  schedule options;  // How many each of those was taken from.
 };
 
 class choices {
@@ -56,6 +57,7 @@ class choices {
     }
     const auto kept = static_cast<std::uint32_t>(distance % count);
     tape_->taken.push_back(kept);
+    tape_->options.push_back(static_cast<std::uint32_t>(count));
     return (plainest + kept) % count;
   }
 

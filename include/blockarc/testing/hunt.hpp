@@ -81,13 +81,12 @@ inline testing::exploration hunt(test_ref test, std::uint64_t count, std::uint64
 
   const std::uint64_t seed = *result.failing_seed;
   current.decisions.padded_length = 2 * current.decisions.taken.size() + 64;
-  const auto fails = [&](const schedule& script) -> const schedule* {
+  const auto fails = [&](const schedule& script) {
     current.decisions.script = &script;
     const run_outcome outcome = run(seed);
-    return outcome.failed && gist(outcome.reason) == gist(result.reason) ? &current.decisions.taken
-                                                                         : nullptr;
+    return outcome.failed && gist(outcome.reason) == gist(result.reason);
   };
-  const schedule shortest = detail::shrink(current.decisions.taken, fails);
+  const schedule shortest = detail::shrink(current.decisions, fails);
   // Last, so that whatever the test has left behind belongs to the trace. A test that does not
   // repeat itself may pass this time, and then keeps its first trace.
   current.decisions.script = &shortest;
@@ -101,7 +100,7 @@ namespace testing {
 
 /// explore() at its strictest. Tasks also switch at every sync, lock, weak load and atomic_strong
 /// access, and may be held up past a deadline. A seed also fails if a notify can never run or,
-/// under diagnostics, if it leaks. A seed that fails is run again, up to a few hundred times, to
+/// under diagnostics, if it leaks. A seed that fails is run again, up to 2,500 times, to
 /// find a trace with few switches. `hunt(1, test, seed)` gives the same result.
 template <detail::test_body F>
 exploration hunt(std::uint64_t count, F&& test, std::uint64_t first_seed = 0) {

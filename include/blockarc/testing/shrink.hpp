@@ -6,17 +6,41 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 namespace blockarc {
 inline namespace BLOCKARC_ABI {
 namespace detail {
 
-/// Tries to do without ever smaller stretches of `best`: first with the plainest choices in their
-/// place, then with nothing. `fails(script)` runs the test, and gives the schedule that it took if
-/// it failed as before, or null. The effort is bounded by counts alone, so the result replays.
+/// Tries the schedules that begin with any choice, and after that depart from the plainest one only
+/// once: a task runs for so many steps, and then another runs to its end.
 template <class Fails>
-schedule shrink(schedule best, Fails fails) {
+std::optional<schedule> find_single_switch(const tape& last_run, std::size_t runs_left,
+                                           Fails fails) {
+  const std::uint32_t beginnings = last_run.options.empty() ? 0 : last_run.options.front();
+  for (std::uint32_t first = 0; first < beginnings && runs_left != 0; ++first) {
+    schedule script{first};
+    --runs_left;
+    if (fails(script)) return script;
+    const schedule options = last_run.options;
+    while (script.size() < options.size()) {
+      const std::uint32_t count = options[script.size()];
+      for (script.push_back(count - 1); script.back() != 0; --script.back()) {
+        if (runs_left-- == 0) return std::nullopt;
+        if (fails(script)) return script;
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+/// Tries to do without ever smaller stretches of the schedule of `last_run`: first with the
+/// plainest choices in their place, then with nothing. `fails(script)` runs the test, which
+/// rewrites `last_run`, and says whether it failed as before. The effort is bounded by counts
+/// alone, so the result replays.
+template <class Fails>
+schedule shrink(const tape& last_run, Fails fails) {
   const auto departures = [](const schedule& of) {
     return of.size() - static_cast<std::size_t>(std::count(of.begin(), of.end(), 0U));
   };
@@ -24,14 +48,15 @@ schedule shrink(schedule best, Fails fails) {
     while (!whole.empty() && whole.back() == 0) whole.pop_back();
     return whole;
   };
-  std::size_t runs_left = std::min<std::size_t>(500, 200'000 / (best.size() + 1));
+  schedule best = last_run.taken;
+  const std::size_t effort = std::min<std::size_t>(500, 200'000 / (best.size() + 1));
+  std::size_t runs_left = effort;
   const auto improves = [&](schedule script) {
     script = trimmed(std::move(script));
     if (runs_left == 0 || script == best) return false;
     --runs_left;
-    const schedule* taken = fails(script);
-    if (taken == nullptr) return false;
-    script = trimmed(*taken);
+    if (!fails(script)) return false;
+    script = trimmed(last_run.taken);
     if (std::pair{departures(script), script.size()} >= std::pair{departures(best), best.size()}) {
       return false;
     }
@@ -60,7 +85,9 @@ schedule shrink(schedule best, Fails fails) {
       }
     }
   }
-  return best;
+  // Switches that keep two long tasks in step cannot be left out one by one.
+  if (departures(best) <= 2) return best;
+  return detail::find_single_switch(last_run, 4 * effort, fails).value_or(best);
 }
 
 }  // namespace detail

@@ -30,6 +30,7 @@ struct trial {
 
   void begin_run(std::uint64_t chosen) noexcept {
     decisions.taken.clear();
+    decisions.options.clear();
     trace.clear();
     finding.clear();
     deadlock.clear();
