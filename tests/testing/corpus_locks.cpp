@@ -52,6 +52,37 @@ TEST_SUITE("corpus" * doctest::skip(!scheduler::can_model_locks)) {
     check_pair(dinner, deadlock);
   }
 
+  TEST_CASE("two locks are taken in opposite orders after much logging") {
+    for (const bool with_monitors : {false, true}) {
+      const program transfers = [=](scheduler& clock, bool fixed) {
+        std::mutex log;
+        std::mutex mutexes[2];
+        const arc::id accounts[] = {arc::make<int>(), arc::make<int>()};
+        const auto transfer = [&](int lines, int from, int to) {
+          while (lines-- != 0) const std::lock_guard lock{log};
+          if (fixed && from > to) std::swap(from, to);
+          if (with_monitors) {
+            const arc::synchronized first{accounts[from]};
+            const arc::synchronized second{accounts[to]};
+          } else {
+            const std::lock_guard first{mutexes[from]};
+            const std::lock_guard second{mutexes[to]};
+          }
+        };
+        in_background([&] { transfer(10, 0, 1); });
+        in_background([&] { transfer(40, 1, 0); });
+        in_background([&] { const std::lock_guard lock{log}; });
+        clock.run_until_idle();
+        return true;
+      };
+      check_pair(transfers, deadlock);
+      for (std::uint64_t first = 0; first < 150; first += 30) {
+        const auto test = [&](scheduler& clock) { return transfers(clock, false); };
+        CHECK_FALSE(testing::hunt(30, test, first));
+      }
+    }
+  }
+
   TEST_CASE("a mutex is held across a sync onto a queue that takes it") {
     const program saving = [](scheduler& /*clock*/, bool fixed) {
       std::mutex mutex;

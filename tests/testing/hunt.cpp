@@ -111,6 +111,25 @@ TEST_CASE("some seed holds a task back behind a long chain of others") {
   CHECK_FALSE(result);
 }
 
+TEST_CASE("a task may drop in rank late in a long run" * doctest::skip(one_stack)) {
+  CHECK_FALSE(testing::hunt(500, [](scheduler& clock) {
+    in_background([] { yield_times(400); }, 3);
+    clock.run_until_idle();
+    int steps = 0;
+    bool overtaken_for_long = false;
+    const job work = [&] {
+      for (int step = 0; step < 190; ++step) {
+        const int before = ++steps;
+        testing::yield();
+        if (step > 20 && steps - before == 190) overtaken_for_long = true;
+      }
+    };
+    in_background(work, 2);
+    clock.run_until_idle();
+    return !overtaken_for_long;
+  }));
+}
+
 TEST_CASE("a task is held up past deadlines, but no longer than allowed") {
   const auto longest_delay = [](std::chrono::milliseconds limit) {
     scheduler::duration longest{};

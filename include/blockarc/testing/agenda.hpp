@@ -86,6 +86,10 @@ class agenda {
   /// Something has happened that a waiting sync may want to know of.
   void note_change() noexcept { ++changes_; }
 
+  void note_nested_lock() noexcept {
+    if (ranking_) ranking_->note_nested_lock();
+  }
+
   /// Nothing else runs until the test waits, so this tells whether a task is calling.
   [[nodiscard]] bool test_waits() const noexcept { return test_waits_; }
 

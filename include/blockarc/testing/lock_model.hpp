@@ -49,7 +49,7 @@ class lock_model {
       return take();
     }
     const nanos until = owner->translate(request.until).at;
-    owner->allow_switch("before a lock");
+    owner->before_lock("before a lock", holds_any(wanted.task));
     if (request.kind == lock_kind::checked && !request.is_attempt() && has(wanted)) return EDEADLK;
     if (!admits(wanted) && !request.is_attempt() && !await_lock(*owner, wanted, until)) {
       return EDEADLK;
@@ -203,6 +203,12 @@ class lock_model {
   bool has(const hold& wanted) noexcept {
     const spin_guard guard{lock_};
     return find(wanted.lock, wanted.task) != holds_ + count_;
+  }
+
+  bool holds_any(const stacks::stack* task) noexcept {
+    const spin_guard guard{lock_};
+    return std::any_of(holds_, holds_ + count_,
+                       [&](const hold& each) { return each.task == task; });
   }
 
   // The real lock waits for other threads. After a failed test, its memory may be gone.

@@ -25,6 +25,10 @@ class monitors {
 
   [[nodiscard]] bool has(const void* mutex) const noexcept { return !admits({mutex, nullptr}); }
 
+  [[nodiscard]] bool is_inside(const stacks::stack* task) const noexcept {
+    return std::any_of(open_.begin(), open_.end(), [&](scope each) { return each.task == task; });
+  }
+
   void enter(scope admitted) { open_.push_back(admitted); }
 
   /// A scope that is older than the simulation is not listed.

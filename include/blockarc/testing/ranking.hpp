@@ -4,7 +4,8 @@
 // switches, but almost never holds one task back for long. The others do probabilistic concurrency
 // testing: each task gets a random rank, the highest always runs, and at up to three random steps
 // the one that would run drops below all the rest. The length of a run is not known beforehand,
-// and a seed must replay by itself, so each seed guesses it.
+// and a seed must replay by itself, so each seed guesses it. Half of them add change points as they
+// go: beyond the longest guess, and where a task that holds a lock is about to take another.
 #pragma once
 
 #include <blockarc/detail/deadline.hpp>
@@ -43,6 +44,7 @@ class ranking {
     for (std::size_t each = 0; each < changes; ++each) {
       change_points_[each] = 1 + choices_.roll(length);
     }
+    adds_changes_ = changes >= 2;
     constexpr std::size_t delay_odds[] = {2, 2, 8, 8, 64, 1024};
     delay_odds_ = delay_odds[choices_.roll(6)];
     // Each deadline on the way is a chance of release, and a fast timer makes many.
@@ -68,14 +70,18 @@ class ranking {
     return made;
   }
 
+  /// The next choice is made for a task that holds a lock, and is about to take another.
+  void note_nested_lock() noexcept { at_nested_lock_ = true; }
+
   /// An index into `field`. `running` is that of the task that has just paused, or else 0.
   std::size_t choose(const std::vector<contender*>& field, std::size_t running) noexcept {
+    const bool at_nested_lock = std::exchange(at_nested_lock_, false);
     return choices_.decide(field.size(), running, [&] {
       // Ranks are not fair, so a run that goes on for long is finished without them.
       if (++step_ > ranked_steps_) return choices_.roll_candidate(field.size());
       const bool spins = field[running]->wins_in_a_row >= longest_streak;
       if (spins) late_go_last_ = false;
-      if (spins || std::count(change_points_.begin(), change_points_.end(), step_) != 0) {
+      if (spins || is_change_point(at_nested_lock)) {
         field[best_of(field, running)]->rank = --lowest_;
       }
       const std::size_t best = best_of(field, running);
@@ -95,6 +101,15 @@ class ranking {
 
  private:
   static constexpr unsigned longest_streak = 200;
+  static constexpr std::size_t longest_guess = 512;
+
+  // With odds of one in n for the nth, each has a fair chance however many are yet to come.
+  bool is_change_point(bool at_nested_lock) noexcept {
+    if (std::count(change_points_.begin(), change_points_.end(), step_) != 0) return true;
+    if (!adds_changes_) return false;
+    if (at_nested_lock) return choices_.roll(++nested_locks_) == 0;
+    return step_ > longest_guess && choices_.roll(step_) == 0;
+  }
 
   [[nodiscard]] std::size_t best_of(const std::vector<contender*>& field,
                                     std::size_t best) const noexcept {
@@ -111,6 +126,9 @@ class ranking {
   std::size_t step_ = 0;
   std::size_t ranked_steps_ = 0;
   std::array<std::size_t, 3> change_points_{};
+  bool adds_changes_ = false;
+  bool at_nested_lock_ = false;
+  std::size_t nested_locks_ = 0;
   std::int64_t lowest_ = 0;
   bool chains_ = false;
   std::size_t delay_odds_ = 1;

@@ -151,6 +151,12 @@ class simulation final : public witness {
   [[nodiscard]] bool is_monitor(const void* mutex) const noexcept { return monitors_.has(mutex); }
   [[nodiscard]] bool has_failed() const noexcept { return failed_ || escaped_; }
 
+  /// A point of switching. A pause here, with another lock held, is what lets two orders meet.
+  void before_lock(const char* where, bool holds_mutex) noexcept {
+    if (holds_mutex || monitors_.is_inside(running_task())) agenda_.note_nested_lock();
+    allow_switch(where);
+  }
+
   /// Whether the caller is the condition of a run_until(), which cannot wait.
   [[nodiscard]] bool in_condition() const noexcept { return deciding_; }
 
@@ -328,7 +334,7 @@ class simulation final : public witness {
       return false;
     }
     const monitors::scope wanted{mutex, &owner.stacks_.current()};
-    owner.allow_switch("before synchronized");
+    owner.before_lock("before synchronized", false);
     simulated_wait wait{
         wait_purpose::event,
         !in_destructor(),
