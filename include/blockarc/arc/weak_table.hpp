@@ -11,8 +11,8 @@
 // The offset leads from the `object` to the type that the variable names. It is 0 unless that type
 // has `object` as a virtual base, where nothing else can recover it without RTTI.
 //
-// Many weak variables are temporaries, or captures about to be moved. So the newest variable of a
-// stripe is kept beside the lock, and is filed in the table only when another one arrives.
+// Most objects have one or two variables. Each operation deals with that case inline, and leaves
+// the rest to a function that is out of line.
 #pragma once
 
 #include <blockarc/arc/header.hpp>
@@ -51,40 +51,42 @@ struct weak_entry {
   [[nodiscard]] bool is_crowd() const noexcept { return second == crowd_mark; }
   [[nodiscard]] weak_crowd& crowd() const noexcept { return *pointer_at<weak_crowd>(first); }
 
+  [[nodiscard]] bool is_alone() const noexcept { return next == no_entry && !is_crowd(); }
+
   [[nodiscard]] bool covers(std::uintptr_t variable) const noexcept {
     return first == variable || second == variable || is_crowd();
   }
 };
 
-/// `no_entry` if the object has no variable that is filed. A header keeps its hint when the entry
-/// goes.
+BLOCKARC_ALWAYS_INLINE entry_number hint_in(const header::word& target) noexcept {
+  return header::hint_of(target.load(std::memory_order_relaxed));
+}
+
+/// `no_entry` if the object has no variable. A header keeps its hint when the entry goes.
 BLOCKARC_ALWAYS_INLINE entry_number find_head(const stripe& home,
                                               const header::word& target) noexcept {
-  for (std::uint64_t number = header::hint_of(target.load(std::memory_order_relaxed));
-       number < home.weak.end(); number += header::hint_count) {
+  for (std::uint64_t number = hint_in(target); number < home.weak.end();
+       number += header::hint_count) {
     const auto candidate = static_cast<entry_number>(number);
-    if (home.weak[candidate].key == address_of(&target)) return candidate;
+    if (home.weak[candidate].key == address_of(&target)) [[likely]] {
+      return candidate;
+    }
   }
   return no_entry;
 }
 
-/// The same, for an object that has one.
-BLOCKARC_ALWAYS_INLINE entry_number head_of(const stripe& home,
-                                            const header::word& target) noexcept {
-  const entry_number hint = header::hint_of(target.load(std::memory_order_relaxed));
-  if (home.weak[hint].key == address_of(&target)) [[likely]] {
-    return hint;
-  }
-  return find_head(home, target);
+/// For an object that has a variable. The entry may be another object's, or free; but then it does
+/// not have that variable.
+BLOCKARC_ALWAYS_INLINE weak_entry& likely_head(const stripe& home,
+                                               const header::word& target) noexcept {
+  return home.weak[hint_in(target)];
 }
 
-/// The entry of a variable that is filed, or that of its crowd.
-BLOCKARC_ALWAYS_INLINE weak_entry& entry_of(const stripe& home, const header::word& target,
-                                            const weak_slot& slot) noexcept {
-  weak_entry* entry = &home.weak[head_of(home, target)];
-  while (!entry->covers(address_of(&slot))) [[unlikely]] {
-    entry = &home.weak[entry->next];
-  }
+/// The entry of a variable, or that of its crowd.
+inline weak_entry& entry_of(const stripe& home, const header::word& target,
+                            const weak_slot& slot) noexcept {
+  weak_entry* entry = &home.weak[find_head(home, target)];
+  while (!entry->covers(address_of(&slot))) entry = &home.weak[entry->next];
   return *entry;
 }
 
@@ -94,7 +96,7 @@ BLOCKARC_COLD inline void pack(stripe& home) noexcept {
     const std::uintptr_t key = home.weak[to].key;
     header::word& target = *pointer_at<header::word>(key & ~weak_entry::follower_mark);
     if (key == address_of(&target)) return header::set_hint(target, to);
-    weak_entry* before = &home.weak[head_of(home, target)];
+    weak_entry* before = &home.weak[find_head(home, target)];
     while (before->next != from) before = &home.weak[before->next];
     before->next = to;
   });
@@ -110,7 +112,7 @@ BLOCKARC_ALWAYS_INLINE void remove_entry(stripe& home, entry_number number) noex
 
 /// Calls `visit` with each variable of a list, and removes the entries that follow its head.
 template <class Visit>
-BLOCKARC_ALWAYS_INLINE void take_list(stripe& home, const weak_entry& head, Visit visit) noexcept {
+void take_list(stripe& home, const weak_entry& head, Visit visit) noexcept {
   const auto visit_both = [&](const weak_entry& each) {
     visit(each.first, each.offset);
     if (each.second != 0) visit(each.second, each.offset);
@@ -167,11 +169,13 @@ BLOCKARC_COLD inline entry_number begin_as_crowd(stripe& home, std::uintptr_t ke
 }
 
 /// Changes nothing if it throws.
-BLOCKARC_NOINLINE inline void file_newest(stripe& home) {
-  const auto [key, variable, offset] = home.newest;
-  header::word& target = *pointer_at<header::word>(key);
-  const auto narrow = static_cast<std::int32_t>(offset);
-  if (const entry_number number = find_head(home, target); number == no_entry) {
+BLOCKARC_ALWAYS_INLINE void register_weak(stripe& home, header::word& target, const weak_slot& slot,
+                                          std::ptrdiff_t offset) {
+  const std::uintptr_t key = address_of(&target);
+  const std::uintptr_t variable = address_of(&slot);
+  const bool is_new = (target.load(std::memory_order_relaxed) & header::has_weak) == 0;
+  if (const entry_number number = is_new ? no_entry : find_head(home, target); number == no_entry) {
+    const auto narrow = static_cast<std::int32_t>(offset);
     header::set_hint(target, narrow == offset ? home.weak.add({key, variable, 0, narrow, no_entry})
                                               : begin_as_crowd(home, key, variable, offset));
   } else if (weak_entry& head = home.weak[number]; head.second == 0 && head.offset == offset) {
@@ -181,37 +185,26 @@ BLOCKARC_NOINLINE inline void file_newest(stripe& home) {
   }
 }
 
-inline bool is_newest(const stripe& home, const weak_slot& slot) noexcept {
-  return home.newest.address == address_of(&slot);
-}
-
-/// Changes nothing if it throws.
-inline void register_weak(stripe& home, header::word& target, const weak_slot& slot,
-                          std::ptrdiff_t offset) {
-  if (home.newest.address != 0) file_newest(home);
-  home.newest = {address_of(&target), address_of(&slot), offset};
-  // The number that it is likely to be filed under, so that one atomic sets both hint and flag.
-  if ((target.load(std::memory_order_relaxed) & header::has_weak) == 0) {
-    header::set_hint(target, home.weak.next_number());
-  }
-}
-
-inline std::ptrdiff_t offset_in(const weak_entry& entry, const weak_slot& slot) noexcept {
+inline std::ptrdiff_t registered_offset(const stripe& home, const header::word& target,
+                                        const weak_slot& slot) noexcept {
+  const weak_entry& entry = entry_of(home, target, slot);
   return entry.is_crowd() ? entry.crowd().offset_of(address_of(&slot)) : entry.offset;
 }
 
-inline std::ptrdiff_t registered_offset(const stripe& home, const header::word& target,
-                                        const weak_slot& slot) noexcept {
-  return is_newest(home, slot) ? home.newest.offset : offset_in(entry_of(home, target, slot), slot);
+BLOCKARC_NOINLINE inline void register_further_copy(stripe& home, header::word& target,
+                                                    const weak_slot& original,
+                                                    const weak_slot& copy) {
+  register_weak(home, target, copy, registered_offset(home, target, original));
 }
 
 /// Registers `copy` as `original` is. Changes nothing if it throws.
-inline void register_copy(stripe& home, header::word& target, const weak_slot& original,
-                          const weak_slot& copy) {
-  if (is_newest(home, original)) return register_weak(home, target, copy, home.newest.offset);
-  weak_entry& entry = entry_of(home, target, original);
-  if (entry.second != 0) return register_weak(home, target, copy, offset_in(entry, original));
-  entry.second = address_of(&copy);
+BLOCKARC_ALWAYS_INLINE void register_copy(stripe& home, header::word& target,
+                                          const weak_slot& original, const weak_slot& copy) {
+  weak_entry& head = likely_head(home, target);
+  if (head.first != address_of(&original) || head.second != 0) [[unlikely]] {
+    return register_further_copy(home, target, original, copy);
+  }
+  head.second = address_of(&copy);
 }
 
 /// False if that is the entry's last variable. The entry is then to be removed.
@@ -222,8 +215,9 @@ BLOCKARC_ALWAYS_INLINE bool drop_variable(weak_entry& entry, std::uintptr_t vari
   return true;
 }
 
-BLOCKARC_NOINLINE inline void leave_list(stripe& home, entry_number head,
+BLOCKARC_NOINLINE inline void leave_list(stripe& home, const header::word& target,
                                          std::uintptr_t variable) noexcept {
+  const entry_number head = find_head(home, target);
   weak_entry* entry = &home.weak[head];
   if (entry->is_crowd()) {
     entry->crowd().remove(variable);
@@ -235,6 +229,7 @@ BLOCKARC_NOINLINE inline void leave_list(stripe& home, entry_number head,
   while (!entry->covers(variable)) before = std::exchange(entry, &home.weak[entry->next]);
   if (drop_variable(*entry, variable)) return;
   if (before != nullptr) return remove_entry(home, std::exchange(before->next, entry->next));
+  if (entry->next == no_entry) return remove_entry(home, head);
   // The head keeps its number, and takes over the contents of the second.
   const entry_number second = entry->next;
   home.weak[second].key = entry->key;
@@ -242,30 +237,30 @@ BLOCKARC_NOINLINE inline void leave_list(stripe& home, entry_number head,
   remove_entry(home, second);
 }
 
-BLOCKARC_NOINLINE inline void unregister_filed(stripe& home, const header::word& target,
-                                               const weak_slot& slot) noexcept {
-  const entry_number number = head_of(home, target);
+BLOCKARC_ALWAYS_INLINE void unregister_weak(stripe& home, const header::word& target,
+                                            const weak_slot& slot) noexcept {
+  const entry_number number = hint_in(target);
   weak_entry& head = home.weak[number];
-  if (head.next != no_entry || head.is_crowd()) return leave_list(home, number, address_of(&slot));
+  if (head.key != address_of(&target) || !head.is_alone()) [[unlikely]] {
+    return leave_list(home, target, address_of(&slot));
+  }
   if (!drop_variable(head, address_of(&slot))) remove_entry(home, number);
 }
 
-inline void unregister_weak(stripe& home, const header::word& target,
-                            const weak_slot& slot) noexcept {
-  if (!is_newest(home, slot)) return unregister_filed(home, target, slot);
-  home.newest.address = 0;
-}
-
-/// Hands the registration of `from` to `to`. Never allocates.
-inline void reregister_weak(stripe& home, const header::word& target, const weak_slot& from,
-                            const weak_slot& to) noexcept {
-  if (is_newest(home, from)) {
-    home.newest.address = address_of(&to);
-    return;
-  }
+BLOCKARC_NOINLINE inline void reregister_further(stripe& home, const header::word& target,
+                                                 const weak_slot& from,
+                                                 const weak_slot& to) noexcept {
   weak_entry& entry = entry_of(home, target, from);
   if (entry.is_crowd()) return entry.crowd().move(address_of(&from), address_of(&to));
   (entry.first == address_of(&from) ? entry.first : entry.second) = address_of(&to);
+}
+
+/// Hands the registration of `from` to `to`. Never allocates.
+BLOCKARC_ALWAYS_INLINE void reregister_weak(stripe& home, const header::word& target,
+                                            const weak_slot& from, const weak_slot& to) noexcept {
+  weak_entry& head = likely_head(home, target);
+  if (head.first != address_of(&from)) return reregister_further(home, target, from, to);
+  head.first = address_of(&to);
 }
 
 // The release pairs with the acquire of a variable's owner, who takes no lock on reading null and
@@ -274,22 +269,23 @@ inline void zero(std::uintptr_t variable) noexcept {
   pointer_at<weak_slot>(variable)->store(nullptr, std::memory_order_release);
 }
 
-BLOCKARC_NOINLINE inline void zero_crowd(weak_crowd& crowd) noexcept {
-  crowd.for_each(zero);
-  delete &crowd;
+BLOCKARC_NOINLINE inline void zero_many(stripe& home, const weak_entry& head) noexcept {
+  if (!head.is_crowd()) {
+    return take_list(home, head,
+                     [](std::uintptr_t each, std::ptrdiff_t /*offset*/) { zero(each); });
+  }
+  head.crowd().for_each(zero);
+  delete &head.crowd();
 }
 
-inline void zero_weak_variables(stripe& home, const header::word& target) noexcept {
-  if (home.newest.target == address_of(&target) && home.newest.address != 0) {
-    zero(std::exchange(home.newest.address, 0));
-  }
+BLOCKARC_ALWAYS_INLINE void zero_weak_variables(stripe& home, const header::word& target) noexcept {
   const entry_number number = find_head(home, target);
   if (number == no_entry) return;
-  weak_entry& head = home.weak[number];
-  if (head.is_crowd()) {
-    zero_crowd(head.crowd());
+  if (const weak_entry& head = home.weak[number]; head.is_alone()) [[likely]] {
+    zero(head.first);
+    if (head.second != 0) zero(head.second);
   } else {
-    take_list(home, head, [](std::uintptr_t each, std::ptrdiff_t /*offset*/) { zero(each); });
+    zero_many(home, head);
   }
   remove_entry(home, number);
 }

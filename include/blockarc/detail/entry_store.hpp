@@ -17,8 +17,8 @@ namespace detail {
 using entry_number = std::uint32_t;
 inline constexpr entry_number no_entry = ~entry_number{0};
 
-/// `Entry` is trivial. It has a `std::uintptr_t key`, which is zero only while it is free, and an
-/// `entry_number next`, which is the store's meanwhile. It may be incomplete until a member
+/// `Entry` is trivial. It has a `std::uintptr_t key`, which is never zero, and an `entry_number
+/// next`. A free entry is all zero but for that. It may be incomplete until a member
 /// function is used. The store has no destructor: free() it.
 template <class Entry>
 class entry_store {
@@ -29,11 +29,6 @@ class entry_store {
 
   /// The numbers below this are of entries that are in use or free.
   [[nodiscard]] entry_number end() const noexcept { return end_; }
-
-  /// What add() would return.
-  [[nodiscard]] entry_number next_number() const noexcept {
-    return free_ != no_entry ? free_ : end_;
-  }
 
   Entry& operator[](entry_number number) const noexcept {
     return directory_[number / segment_entries][number % segment_entries];
@@ -55,7 +50,7 @@ class entry_store {
 
   void remove(entry_number number) noexcept {
     Entry& entry = (*this)[number];
-    entry.key = 0;
+    entry = {};
     entry.next = free_;
     free_ = number;
     --size_;

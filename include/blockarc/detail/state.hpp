@@ -43,16 +43,9 @@ inline constexpr std::size_t cache_line = 64;
 inline constexpr unsigned stripe_bits = 7;
 inline constexpr std::size_t stripe_count = std::size_t{1} << stripe_bits;
 
-struct weak_variable {
-  std::uintptr_t target;   // The address of its object's header.
-  std::uintptr_t address;  // 0 if there is none.
-  std::ptrdiff_t offset;
-};
-
 /// One slice of the side table.
 struct alignas(cache_line) stripe {
-  spin_lock lock;  // Guards the three fields below.
-  weak_variable newest{};
+  spin_lock lock;  // Guards the two fields below.
   entry_store<weak_entry> weak;
   address_table<extras_entry> extras{};
   spin_lock byref_lock;  // Guards the stack cells that hash here. Taken before any `lock`.
