@@ -9,7 +9,7 @@ import sys
 ROOT = pathlib.Path(__file__).resolve().parent.parent
 LIBRARY = ROOT / "include" / "blockarc"
 INDEX = ROOT / "docs" / "index.md"
-SHARED_MACROS = LIBRARY / "libdispatch" / "dispatch" / "macros.h"
+C_HEADERS = LIBRARY / "libdispatch"
 
 # libdispatch's functions, types and macros all go in one section of the index.
 C_NAMES = "libdispatch's names"
@@ -17,17 +17,18 @@ C_NAMES = "libdispatch's names"
 PROTOCOL = re.compile(r"\w+_type|\w+_|handle_tag|iterator|closure")
 # ctags takes `using base::base;` for a member.
 INHERITED_CONSTRUCTORS = re.compile(r"using (?:\w+::)*(\w+)::\1;")
-# Structs that libdispatch's pointer types name, and macros that the library only sets for itself.
-NOT_FOR_USERS = re.compile(r"dispatch_\w+_s|BLOCKARC_(?!VERSION_)\w+")
+# Structs that libdispatch's pointer types name, reserved names, and macros that the library only
+# sets for itself.
+NOT_FOR_USERS = re.compile(r"dispatch_\w+_s|__\w+|BLOCKARC_(?!VERSION_)\w+")
 
 
 def declarations():
-    """libdispatch's names are read from gcd.hpp, and not from the C header."""
+    """libdispatch's functions and types are read from gcd.hpp, and its macros from both headers."""
     output = subprocess.run(
         ["ctags-universal", "--options=NONE", "--quiet", "--output-format=json", "--fields=+a",
          "--language-force=c++", "--kinds-c++=+pN-n", "-o", "-",
          "-I", "BLOCKARC_DIAGNOSE+,BLOCKARC_DETAIL_MISTAKE+", *sorted(LIBRARY.rglob("*.hpp")),
-         SHARED_MACROS],
+         *sorted(C_HEADERS.rglob("*.h"))],
         check=True, capture_output=True, text=True).stdout
     return [tag for tag in map(json.loads, output.splitlines()) if tag["_type"] == "tag"]
 
@@ -37,12 +38,12 @@ def public_names():
     names, members = set(), set()
     for tag in declarations():
         name, scope = tag["name"], tag.get("scope", "").replace("::BLOCKARC_ABI", "")
-        if not name.isidentifier() or name.startswith("__anon") or NOT_FOR_USERS.fullmatch(name):
+        if not name.isidentifier() or NOT_FOR_USERS.fullmatch(name):
             continue
         if tag["kind"] == "macro":
             if name.startswith("BLOCKARC_"):
                 names.add(("Macros", name))
-            elif pathlib.Path(tag["path"]).parent in (LIBRARY / "gcd", SHARED_MACROS.parent):
+            elif {LIBRARY / "gcd", C_HEADERS} & set(pathlib.Path(tag["path"]).parents):
                 names.add((C_NAMES, name))
         elif not re.match("blockarc(?!::detail)", scope) or tag["scopeKind"] == "function":
             continue
