@@ -176,7 +176,8 @@ void list(const std::vector<section>& sections) {
 int report(const std::vector<section>& sections, int samples) {
   std::cout << config::build << " on " << processor() << ", " << std::thread::hardware_concurrency()
             << " CPUs. Medians of interleaved samples; lower is better.\n"
-            << "A range follows a median whose samples differ more than twofold.\n";
+            << "A range follows a median whose samples differ more than twofold.\n"
+            << "Where the target is a limit, the ratio is ours over that limit.\n";
   if (const std::string_view missing = config::missing_peers; !missing.empty()) {
     std::cout << "Peers not in this build: " << missing << ".\n";
   }

@@ -18,10 +18,10 @@ constexpr goal comes_back = at_most(5);
 std::vector<section> catalogue() {
   return {
     {"Whole programs", "Small programs that use the library as an application would. These and the "
-                       "mixed loads rank above the single operations.", 7, 10, {
+                       "mixed loads matter more than the single operations.", 7, 10, {
       {"fork_join", "recursive fib(34), forking with a group above fib(16), with `join()`",
        34, "ms", times(1.1, "oneTBB")},
-      {"fork_wait", "the same with `wait()`, which has only to finish",
+      {"fork_wait", "`fork_join` with `wait()`, which has only to finish",
        34, "ms", at_most(5000)},
       {"spawn_tree", "one of 1,000,000 tiny tasks in a binary tree, which spawn and never wait",
        1'000'000, "ns", times(1, "oneTBB")},
@@ -41,20 +41,19 @@ std::vector<section> catalogue() {
        100'000, "bytes", at_most(48)},
       {"echo_1", "a round trip of 64 bytes to an echo server on loopback, against Asio on one thread",
        1, "ns", times(1, "Asio")},
-      {"echo_100", "the same with 100 connections, all on one serial queue",
+      {"echo_100", "`echo_1` with 100 connections, all on one serial queue",
        100, "ns", times(1, "Asio")},
-      {"echo_100_queues", "the same with a serial queue for each",
+      {"echo_100_queues", "`echo_100` with a serial queue for each connection",
        100, "ns", times(1, "Asio")},
       {"echo_system_calls", "the server's system calls for a round trip of `echo_100`, under ptrace",
        100, "calls", at_most(4)}}},
 
-    {"Mixed loads", "Two kinds of work at once, from a cold pool. Against a limit, the ratio is ours "
-                    "over the limit.", 3, 10, {
+    {"Mixed loads", "Two kinds of work at once, from a cold pool.", 3, 10, {
       {"log_backlog", "backlog of a serial log beside 100 global jobs in flight, 90th percentile",
        100, "lines", at_most(200)},
       {"timer_gap", "longest gap in a serial queue's 10 ms timer during 1 s of 1 ms global tasks",
        1, "ms", at_most(20)},
-      {"timer_gap_long_tasks", "the same with tasks of 100 ms",
+      {"timer_gap_long_tasks", "`timer_gap` with tasks of 100 ms",
        100, "ms", at_most(20)},
       {"high_priority_start", "start of a high-priority task while background tasks fill the width",
        1000, "ms", at_most(3)},
@@ -62,7 +61,7 @@ std::vector<section> catalogue() {
        8, "ms", at_most(0.2)},
       {"paced_round_trip", "round trip from a task to an idle queue, one every 1.5 ms",
        300, "µs", times(1, "libdispatch")},
-      {"paced_round_trip_p95", "its 95th percentile",
+      {"paced_round_trip_p95", "the 95th percentile of `paced_round_trip`",
        300, "µs", at_most(300)},
       {"sleepers_beside_batch", "20 serial queues that each sleep 5 × 20 ms, during a 1 s global batch",
        20, "ms", at_most(500)},
@@ -80,7 +79,7 @@ std::vector<section> catalogue() {
        50, "reads", at_most(20)},
       {"idle_timer_switches", "one tick of a 10 ms timer in an idle process",
        500, "switches", at_most(5)},
-      {"idle_timer_cpu", "its CPU time",
+      {"idle_timer_cpu", "the CPU time of such a tick",
        500, "µs", at_most(200)},
       {"apply_skewed", "`apply` whose first 20 items, of 5 ms each, are all the work",
        5, "ms", times_best(1.1)},
@@ -116,7 +115,7 @@ std::vector<section> catalogue() {
     {"Dispatch", "Time for one operation, until the last task has run.", 9, 20, {
       {"serial_async", "one producer, a counter task",
        300'000, "ns", times_best(0.2)},
-      {"serial_async_4producers", "four producers",
+      {"serial_async_4producers", "`serial_async` with four producers",
        400'000, "ns", times_best(0.33)},
       {"global_async", "group task on a global queue",
        200'000, "ns", times_best(0.7)},
@@ -138,7 +137,7 @@ std::vector<section> catalogue() {
       {"wake_up_p99", "99th percentile of 1,000", 1000, "µs", times(1, "libdispatch")}}},
 
     {"Scenarios", "From a cold pool. Workers are all the threads that the library started, at "
-                  "their peak. Against a limit, the ratio is ours over the limit.", 3, 6, {
+                  "their peak.", 3, 6, {
       {"blocked_tasks", "64 tasks blocked on a semaphore until a 65th runs",
        64, "ms", at_most(200)},
       {"sleeping_tasks", "200 global tasks that each sleep 100 ms",
@@ -149,17 +148,17 @@ std::vector<section> catalogue() {
        100, "ms", times(1, "libdispatch")},
       {"semaphore_turns", "100,000 tasks taking turns on `semaphore{1}`",
        100'000, "ms", times(1, "libdispatch")},
-      {"semaphore_turns_workers", "the same",
+      {"semaphore_turns_workers", "the threads of `semaphore_turns`",
        100'000, "workers", at_most(16)},
       {"shared_cache", "1,000 tasks that each make 5 `async` and 95 `sync` calls on one queue",
        1000, "ms", times(1, "libdispatch")},
-      {"shared_cache_workers", "the same",
+      {"shared_cache_workers", "the threads of `shared_cache`",
        1000, "workers", at_most(16)},
       {"many_timers", "100,000 `after` calls due within 100 ms",
        100'000, "ms", times(1, "libdispatch")}}},
 
     {"Memory", "Heap in use, with the allocator's overhead. A burst row gives the share of its "
-               "peak still held up to a second later. The ratio is ours over the limit.", 1, 20, {
+               "peak still held up to a second later.", 1, 20, {
       {"task_bytes", "a pending task with a one-word capture", 1'000'000, "bytes", at_most(48)},
       {"queue_bytes", "an idle queue", 100'000, "bytes", at_most(160)},
       {"used_queue_bytes", "an idle queue that has run a task", 20'000, "bytes", at_most(160)},
