@@ -28,6 +28,13 @@ configure() {
   cmake --fresh --preset "$1" -B "build/$2" "${@:3}"
 }
 
+# test_preset PRESET: builds it and runs its tests.
+test_preset() {
+  configure "$1" "$1"
+  cmake --build "build/$1" -j "$jobs"
+  ctest --preset "$1"
+}
+
 # include_public_headers [FIND_TEST...]: an #include line for each top-level header.
 include_public_headers() {
   find include/blockarc -maxdepth 1 -name '*.hpp' "$@" -printf '#include <blockarc/%P>\n' |
