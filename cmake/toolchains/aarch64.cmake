@@ -16,8 +16,9 @@ string(JOIN "," cases_with_threads_after_fork
   "a child forked from a task? while other threads are busy*"
   "a forked child is refused the parent?s sources*"
   "a signal that every thread blocks arrives*")
-# /proc shows the host's number for a system call, so the library cannot see a thread in sigwait().
-set(cases_that_read_system_calls "workers that start while the main thread is in sigwait*")
+# /proc shows the host's number for a system call, so the library cannot see a thread in sigwait()
+# or ppoll().
+set(cases_that_read_system_calls "workers that start while the main thread *")
 
 # Set in the environment, so that the tests can start copies of themselves without binfmt_misc.
 set(CMAKE_CROSSCOMPILING_EMULATOR env
