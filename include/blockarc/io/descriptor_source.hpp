@@ -89,8 +89,10 @@ class readable_state final : public descriptor_state {
   // packet mode.
   [[nodiscard]] bool has_uncounted_bytes(short ready) const noexcept {
     if (!S_ISSOCK(mode)) return (ready & POLLPRI) != 0 && (ready & POLLERR) == 0;
-    char probe = 0;  // Peeking would use up an error that is the handler's to find.
-    return (ready & POLLERR) == 0 && ::sockatmark(descriptor) == 1 &&
+    if ((ready & POLLERR) != 0) return false;  // Peeking would use up the handler's error.
+    int at_mark = 0;  // Valgrind reports the one in glibc's sockatmark() as uninitialised.
+    char probe = 0;
+    return ::ioctl(descriptor, SIOCATMARK, &at_mark) == 0 && at_mark != 0 &&
            ::recv(descriptor, &probe, 1, MSG_PEEK | MSG_DONTWAIT) == 1;
   }
 
